@@ -1,0 +1,44 @@
+"""The colour scales that Slicer's views and the reports share."""
+
+import colorsys
+
+import numpy as np
+
+from neuroharmonics.core.arrays import Array
+
+Colour = tuple[float, float, float]
+
+_STOPS = {
+    "sequential": [(48, 18, 94), (50, 86, 150), (30, 150, 145), (120, 205, 85), (252, 232, 50)],
+    "diverging": [(20, 60, 150), (110, 165, 220), (242, 242, 242), (240, 140, 100), (165, 15, 35)],
+    # For p-values: the smallest is the brightest, and the top of the range fades to plain grey.
+    "significance": [(255, 240, 60), (250, 160, 30), (225, 70, 30), (170, 40, 50), (205, 205, 205)],
+}
+
+
+def colour_scale(name: str) -> Array:
+    """256 colours (256, 3) in 0 to 1, for "sequential", "diverging" or "significance"."""
+    stops = np.array(_STOPS[name]) / 255
+    along = np.linspace(0, len(stops) - 1, 256)
+    return np.column_stack([np.interp(along, np.arange(len(stops)), c) for c in stops.T])
+
+
+def value_limits(values: Array, colours: str) -> tuple[float, float]:
+    """A range for showing `values` that ignores outliers, and is symmetric if diverging."""
+    if colours == "significance":
+        return 0.0, 0.05
+    known = values[np.isfinite(values)].astype(float)
+    if not known.size:
+        return 0.0, 1.0
+    low, high = np.percentile(known, [1, 99])
+    if low == high:
+        low, high = known.min(), known.max()
+    if colours == "diverging":
+        reach = float(max(abs(low), abs(high))) or 1.0
+        return -reach, reach
+    return (float(low), float(high)) if high > low else (float(low) - 0.5, float(high) + 0.5)
+
+
+def label_colour(label: int) -> Colour:
+    """A bright colour for a label that has none; neighbouring numbers get far-apart hues."""
+    return colorsys.hsv_to_rgb(label * 0.618034 % 1, 0.85 - 0.2 * (label % 3), 0.95)

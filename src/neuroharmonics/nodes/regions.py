@@ -1,0 +1,56 @@
+"""Parcellations and masks: maps of whole numbers that may have names."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from vtkmodules.vtkCommonCore import vtkStringArray
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.nodes.host import Node
+from neuroharmonics.nodes.models import map_of
+
+
+def set_region_names(model: Node, array: str, names: Mapping[int, str]) -> None:
+    """Name the values of a point array. The names are saved with the mesh."""
+    entries = vtkStringArray()
+    entries.SetName(f"{array}_names")
+    for value, name in names.items():
+        entries.InsertNextValue(f"{value} {name}")
+    model.GetMesh().GetFieldData().AddArray(entries)
+
+
+def region_names(model: Node, array: str) -> dict[int, str]:
+    """The names of a point array's values: its own, or those of the colour table showing it."""
+    entries = model.GetMesh().GetFieldData().GetAbstractArray(f"{array}_names")
+    if isinstance(entries, vtkStringArray):
+        parts = (entries.GetValue(i).partition(" ") for i in range(entries.GetNumberOfValues()))
+        return {int(value): name for value, _, name in parts}
+    display = model.GetDisplayNode()
+    if display is None or display.GetActiveScalarName() != array or not display.GetColorNode():
+        return {}
+    table = display.GetColorNode()
+    values = np.intersect1d(map_of(model, array), np.arange(table.GetNumberOfColors()))
+    return {int(value): table.GetColorName(int(value)) for value in values}
+
+
+def region_of(model: Node, array: str, labels: Sequence[int | str] = ()) -> Array:
+    """Which vertices have one of `labels`, by number or name; with none, any positive value."""
+    values = map_of(model, array)
+    if values.ndim != 1:
+        raise InputError(f'"{array}" holds {values.shape[1]} maps. A region needs a single one.')
+    labels = [labels] if isinstance(labels, int | str) else labels
+    if not len(labels):
+        return values > 0
+    names = region_names(model, array)
+    by_name = {name.casefold(): value for value, name in names.items()}
+    inside = np.zeros(len(values), dtype=bool)
+    for label in labels:
+        word = str(label).strip().casefold()
+        number = int(word) if word.removeprefix("-").isdecimal() else by_name.get(word, np.nan)
+        if not (values == number).any():
+            present = np.unique(values[np.isfinite(values)])
+            choices = listed((names.get(int(value), f"{value:g}") for value in present), 40)
+            raise InputError(f'No vertex of "{array}" has the label "{label}". It has: {choices}.')
+        inside |= values == number
+    return inside

@@ -1,0 +1,1 @@
+"""The jobs, on MRML nodes in a scene that is passed in."""
