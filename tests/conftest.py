@@ -19,3 +19,18 @@ def scene():
     from neuroharmonics.nodes.host import new_scene
 
     return new_scene()
+
+
+@pytest.fixture
+def command(capfd):
+    """Run ``neuroharmonics`` in this process: ``command("smooth", path, ..., code=0).err``."""
+    from neuroharmonics.cli import main
+
+    def run(*arguments, code=0):
+        capfd.readouterr()
+        returned = main([str(argument) for argument in arguments])
+        printed = capfd.readouterr()
+        assert returned == code, printed.err
+        return printed
+
+    return run

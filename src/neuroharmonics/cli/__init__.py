@@ -1,0 +1,5 @@
+"""The ``neuroharmonics`` command."""
+
+from neuroharmonics.cli.program import main
+
+__all__ = ["main"]

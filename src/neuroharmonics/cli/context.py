@@ -1,0 +1,45 @@
+"""What a command gets to work with, and what is printed around it."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from neuroharmonics.cli.terminal import ProgressLine, say
+from neuroharmonics.core.notices import collect_notices
+from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.core.summary import Summary
+from neuroharmonics.files import track_inputs
+from neuroharmonics.nodes.host import Scene, new_scene
+from neuroharmonics.report import write_report
+
+
+@dataclass(frozen=True)
+class Context:
+    scene: Scene
+    progress: Progress
+    inputs: Collection[Path]
+    notices: list[str]
+
+    def write_report(self, folder: Path | None, summary: Summary, *others: Summary) -> None:
+        """Write both reports, with the files read and notices given so far; nothing for None."""
+        if folder is None:
+            return
+        summaries = [summary, *others]
+        listed = {notice for each in summaries for notice in each.notices}
+        summary.notices[:0] = [notice for notice in self.notices if notice not in listed]
+        write_report(summaries, folder, inputs=self.inputs, progress=self.progress)
+
+
+def run_command(
+    run: Callable[[Namespace, Context], Summary], args: Namespace, scene: Scene | None
+) -> None:
+    """Print figures to standard output, and progress and notices to standard error."""
+    with ProgressLine() as line, track_inputs() as inputs, collect_notices() as notices:
+        progress = silent if args.quiet else line
+        summary = run(args, Context(scene or new_scene(), progress, inputs, notices))
+    for notice in notices:
+        say(f"warning: {notice}", sys.stderr)
+    if not args.quiet:
+        say(f"{summary}\nWrote {args.out}", sys.stdout)
