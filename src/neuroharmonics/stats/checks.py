@@ -1,0 +1,70 @@
+"""Checks of the model's assumptions: normality, independence, equal variance, outliers."""
+
+import numpy as np
+from scipy import special
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.stats.design import Design
+from neuroharmonics.stats.model import LinearFit
+
+_NORMAL_SAMPLES = 4000
+
+
+def jarque_bera(residuals: Array) -> Array:
+    """n (skewness² + excess kurtosis² / 4) / 6 of each column of `residuals` (n, m), of mean 0."""
+    second, third, fourth = moments = np.zeros((3, residuals.shape[1]))
+    for row in residuals:
+        square = row * row
+        moments += square, square * row, square * square
+    moments /= len(residuals)
+    second = np.where(second > 0, second, np.nan)
+    return len(residuals) / 6 * (third**2 / second**3 + (fourth / second**2 - 3) ** 2 / 4)
+
+
+def normality_p(residuals: Array, design: Design) -> Array:
+    """The Jarque–Bera p-value of each column of `residuals` (subjects, m); NaN if it is all 0.
+
+    The usual χ² approximation needs hundreds of subjects, so the statistic is compared with that
+    of simulated normal samples put through the same design.
+    """
+    normal = np.random.default_rng(0).standard_normal((len(residuals), _NORMAL_SAMPLES))
+    null = np.sort(jarque_bera(design.residuals(normal)))
+    observed = jarque_bera(residuals)
+    p = (1 + len(null) - np.searchsorted(null, observed * (1 - 1e-9))) / (1 + len(null))
+    return np.where(np.isnan(observed), np.nan, p)
+
+
+def cross_correlation(residuals: Array) -> Array:
+    """Correlations (m, m) between the columns of `residuals` (subjects, m)."""
+    lengths = np.linalg.norm(residuals, axis=0)
+    unit = residuals / np.where(lengths > 0, lengths, np.nan)
+    return unit.T @ unit
+
+
+def mean_correlation(correlations: Array) -> float:
+    """The mean absolute value off the diagonal."""
+    pairs = np.abs(correlations[np.triu_indices(len(correlations), 1)])
+    pairs = pairs[np.isfinite(pairs)]
+    return float(pairs.mean()) if len(pairs) else np.nan
+
+
+def chance_correlation(df: int) -> float:
+    """What `mean_correlation` comes to for independent normal variables."""
+    return float(np.exp(special.gammaln(df / 2) - special.gammaln((df + 1) / 2)) / np.sqrt(np.pi))
+
+
+def subject_deviations(fit: LinearFit, design: Design) -> Array:
+    """Each subject's RMS standardised residual over the tested vertices: about 1 if typical.
+
+    NaN for a subject that the model fits exactly, such as the only one of its category.
+    """
+    freedom = 1 - np.sum(design.basis**2, axis=1)
+    squares = np.einsum("ij,ij->i", fit.unit_residuals, fit.unit_residuals) / fit.tested.sum()
+    return np.sqrt(design.df * squares / np.where(freedom > 1e-9, freedom, np.nan))
+
+
+def outlying(sizes: Array) -> Array:
+    """Which of the positive `sizes` are both 1.5 times their median and 3.5 robust SDs above it."""
+    logs = np.log(np.maximum(sizes, np.finfo(float).tiny))
+    excess = logs - np.nanmedian(logs)
+    return excess > max(np.log(1.5), 3.5 * 1.4826 * np.nanmedian(np.abs(excess)))

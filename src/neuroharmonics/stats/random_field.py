@@ -1,0 +1,147 @@
+"""Random field theory for t and F fields on surfaces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import InputError
+
+_ROUGHNESS = 4 * np.log(2)
+"""The variance of the derivative of a unit field whose FWHM is 1."""
+
+
+@dataclass(frozen=True)
+class RandomField:
+    """A t field with `df` degrees of freedom, or an F field if `numerator_df` is given.
+
+    `resels` are R₀, R₁ and R₂ of the search region: (2, 0, 4π / FWHM²) for the unit sphere.
+    With `two_sided`, heights are |t| and every p-value is doubled. With `vertex_count`, no peak's
+    p-value exceeds Bonferroni's, which is the smaller on a coarse mesh.
+    """
+
+    resels: tuple[float, float, float]
+    df: int
+    numerator_df: int | None = None
+    two_sided: bool = False
+    vertex_count: int | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.df >= 1 and np.isfinite(self.resels).all() and self.resels[2] >= 0):
+            raise InputError(
+                "A random field needs at least 1 degree of freedom, finite resels and an area "
+                f"that is not negative; got {self.df} and {self.resels}."
+            )
+        if self.numerator_df is not None and (self.numerator_df < 1 or self.two_sided):
+            raise InputError("An F field has one side, and at least 1 numerator degree of freedom.")
+
+    @property
+    def _sides(self) -> int:
+        return 2 if self.two_sided else 1
+
+    def densities(self, heights: ArrayLike) -> Array:
+        """The Euler characteristic densities ρ₀, ρ₁ and ρ₂ (3, ...) of one side, per resel."""
+        heights = np.asarray(heights, dtype=np.float64)
+        if self.numerator_df is None:
+            return _t_densities(heights, self.df)
+        return _f_densities(heights, self.numerator_df, self.df)
+
+    def uncorrected_p(self, heights: ArrayLike) -> Array:
+        return np.minimum(self._sides * self.densities(heights)[0], 1.0)
+
+    def uncorrected_threshold(self, p: float) -> float:
+        """The height that one vertex exceeds with probability `p`."""
+        if self.numerator_df is None:
+            return float(-special.stdtrit(self.df, p / self._sides))
+        return float(special.fdtri(self.numerator_df, self.df, 1 - p))
+
+    def peak_p(self, heights: ArrayLike) -> Array:
+        """P(the field's maximum exceeds each height) ≈ Σ R_d ρ_d."""
+        given = np.asarray(heights, dtype=np.float64)
+        # The sum falls again at low heights, where it counts holes; a tail probability cannot.
+        # So take its running maximum from above, with a grid that finds its summit.
+        ladder = np.concatenate([given.ravel(), np.linspace(0, 10, 501)])
+        order = np.argsort(-ladder)
+        densities = self.densities(ladder[order])
+        expected = np.maximum(np.array(self.resels) @ densities, densities[0])
+        if self.df <= 2:  # such a field has poles
+            expected = np.where(np.isnan(expected), np.nan, np.inf)
+        if self.vertex_count is not None:
+            expected = np.minimum(expected, self.vertex_count * densities[0])
+        p = np.empty(len(ladder))
+        p[order] = np.minimum(self._sides * np.maximum.accumulate(expected), 1.0)
+        return p[: given.size].reshape(given.shape)
+
+    def threshold(self, alpha: float = 0.05) -> float:
+        """The height whose corrected p-value is `alpha`; infinite if there is none."""
+        if not 0 < alpha < 1:
+            raise InputError(f"The significance level must lie between 0 and 1, not {alpha}.")
+        if self.peak_p(1e30) > alpha:
+            return np.inf
+        root = optimize.brentq(lambda x: self.peak_p(np.sinh(x)) - alpha, -10, np.arcsinh(1e30))
+        return float(np.sinh(root))
+
+    def cluster_p(self, extents: ArrayLike, height: float, *, estimated: bool = True) -> Array:
+        """P(some cluster above `height` covers more than each of `extents` resels).
+
+        Clusters come as a Poisson process of mean R₂ρ₂, with mean extent ρ₀ / ρ₂. An extent is
+        proportional to Beta(1, ν/2 − 1) · χ²(ν + q − 2) / χ²(2ν), and, if the resels were
+        `estimated` from the residuals, to χ²(2ν − 4) / χ²(ν) too. NaN where that does not apply.
+        """
+        extents = np.asarray(extents, dtype=np.float64)
+        tail, _, density = self.densities(height)
+        if self.df <= 2 or not (density > 0 and self.resels[2] > 0):
+            return np.full(extents.shape, np.nan)
+        ratios = [(self.df + (self.numerator_df or 1) - 2, 2 * self.df)]
+        if estimated:
+            ratios.append((2 * self.df - 4, self.df))
+        factors, weights = _product_of_ratios(ratios)
+        largest = factors * (self.df / 2) * tail / density  # the Beta variable's mean is 2 / ν
+        survival = [
+            weights @ np.maximum(1 - extent / largest, 0) ** (self.df / 2 - 1)
+            for extent in extents.ravel()
+        ]
+        one_side = -np.expm1(-self.resels[2] * density * np.reshape(survival, extents.shape))
+        return np.minimum(self._sides * one_side, 1.0)
+
+
+def _t_densities(t: Array, df: int) -> Array:
+    decay = np.exp(-(df - 1) / 2 * np.log1p(t**2 / df))
+    gammas = np.exp(special.gammaln((df + 1) / 2) - special.gammaln(df / 2)) / np.sqrt(df / 2)
+    return np.array(
+        [
+            special.stdtr(df, -t),
+            np.sqrt(_ROUGHNESS) / (2 * np.pi) * decay,
+            _ROUGHNESS / (2 * np.pi) ** 1.5 * gammas * t * decay,
+        ]
+    )
+
+
+def _f_densities(f: Array, q: int, df: int) -> Array:
+    f = np.maximum(f, 1e-30)
+    x = q * f / df
+    shared = -special.gammaln(df / 2) - special.gammaln(q / 2) - (df + q - 2) / 2 * np.log1p(x)
+    first = np.exp(shared + special.gammaln((df + q - 1) / 2) + (q - 1) / 2 * np.log(x))
+    second = np.exp(shared + special.gammaln((df + q - 2) / 2) + (q - 2) / 2 * np.log(x))
+    return np.array(
+        [
+            special.fdtrc(q, df, f),
+            np.sqrt(_ROUGHNESS / np.pi) * first,
+            _ROUGHNESS / (2 * np.pi) * second * ((df - 1) * x - (q - 1)),
+        ]
+    )
+
+
+def _product_of_ratios(ratios: list[tuple[int, int]]) -> tuple[Array, Array]:
+    """Values and probabilities of a product of independent χ²(a) / χ²(b), scaled to mean 1."""
+    reach = 30 * max(np.sqrt(2 / a + 2 / b) for a, b in ratios)
+    logs = np.linspace(-reach, reach, 4001)
+    weights = np.ones(1)
+    for a, b in ratios:
+        x = logs + np.log(a / (b - 2))
+        log_density = a / 2 * x - (a + b) / 2 * np.logaddexp(0, x)
+        density = np.exp(log_density - log_density.max())
+        weights = np.convolve(weights, density / density.sum())
+    return np.exp(np.linspace(-reach, reach, len(weights)) * len(ratios)), weights
