@@ -1,0 +1,162 @@
+"""Two ways to minimise Σ w(y − f)² + γ fᵀPf: over all functions on the mesh, or over M modes.
+
+Both offer `spectra`, for choosing γ, and `solve`. Data are (vertices, m), and 0 where w is.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.progress import Progress
+from neuroharmonics.core.threads import parallel_map
+from neuroharmonics.laplace.domain import Domain
+from neuroharmonics.laplace.factorization import BLOCK, Factorization
+from neuroharmonics.laplace.gcv import HatSpectrum, exact_spectrum, sampled_spectrum
+
+_DECADES_PER_ANCHOR = 3.0
+_LANCZOS_STEPS = 14
+# Up to this many observations the trace is exact, unless the mesh makes each solve dear.
+_MOST_EXACT = 1_500
+_MOST_EXACT_WORK = 5e7
+
+
+class SparseSystem:
+    """All modes at once: (W + γP) f = Wy, with P = Q or, for `power` 2, QM⁻¹Q."""
+
+    def __init__(self, domain: Domain, weights: Array, power: int) -> None:
+        self.weights = weights
+        # On a piece with no data the system would be singular.
+        self._active = domain.reached(weights > 0)
+        penalty = domain.stiffness
+        if power == 2:
+            penalty = penalty @ sparse.diags(1 / domain.mesh.vertex_areas) @ penalty
+        self._penalty = penalty if self._active.all() else penalty[self._active][:, self._active]
+        self._weights = weights[self._active]
+        self._observed = np.flatnonzero(self._weights)
+        self._roots = np.sqrt(self._weights[self._observed])[:, None]
+        self._pieces = np.unique(domain.pieces[self._active], return_inverse=True)[1]
+        count = len(self._observed)
+        self._is_small = count <= _MOST_EXACT and count * len(weights) <= _MOST_EXACT_WORK
+        self._solved: tuple[float, Factorization, float] | None = None
+
+    def spectra(
+        self, data: Array, low: float, high: float, progress: Progress
+    ) -> list[HatSpectrum]:
+        """Enough spectra to cover γ from `low` to `high`."""
+        scaled = self._roots * self._centred(data)[0][self._observed]
+        if scaled.shape[1] > BLOCK and not self._is_small:
+            # Random sums of the maps have, on average, the maps' own mean residual.
+            scaled = scaled @ _signs(scaled.shape[1], BLOCK) / np.sqrt(scaled.shape[1])
+        probes = self._probes()
+
+        def spectrum(anchor: float) -> HatSpectrum:
+            hat = self._hat(self._factorize(anchor))
+            if self._is_small:
+                return exact_spectrum(anchor, hat(np.eye(len(scaled))), scaled)
+            return sampled_spectrum(anchor, hat, scaled, probes, _LANCZOS_STEPS)
+
+        count = 1 if self._is_small else int(np.ceil(np.log10(high / low) / _DECADES_PER_ANCHOR))
+        anchors = np.geomspace(low, high, 2 * count + 1)[1::2]
+        return parallel_map(spectrum, anchors, progress, "Choosing γ")
+
+    def solve(self, data: Array, gamma: float, progress: Progress) -> tuple[Array, float]:
+        """The fitted maps, and the degrees of freedom. The factorisation is kept for next time."""
+        if self._solved is None or self._solved[0] != gamma:
+            progress(0.0, "Factorising")
+            self._solved = None
+            factors = self._factorize(gamma)
+            probes = self._probes()
+            trace = np.vdot(probes, self._hat(factors)(probes)) / probes.shape[1]
+            self._solved = (gamma, factors, float(trace))
+        _, factors, freedom = self._solved
+        fitted = np.full(data.shape, np.nan)
+
+        def solve_block(start: int) -> None:
+            centred, means = self._centred(data[:, start : start + BLOCK])
+            solution = factors.solve(self._weights[:, None] * centred)
+            # The true solution has no mean either; rounding gives it one when γ is huge.
+            solution += means - self._means(solution)
+            fitted[self._active, start : start + BLOCK] = solution
+
+        parallel_map(solve_block, range(0, data.shape[1], BLOCK), progress, "Smoothing")
+        return fitted, freedom
+
+    def _factorize(self, gamma: float) -> Factorization:
+        return Factorization(sparse.diags(self._weights) + gamma * self._penalty)
+
+    def _hat(self, factors: Factorization) -> Callable[[Array], Array]:
+        def apply(vectors: Array) -> Array:
+            images = np.empty_like(vectors)
+            for start in range(0, vectors.shape[1], BLOCK):
+                block = vectors[:, start : start + BLOCK]
+                right = np.zeros((len(self._weights), block.shape[1]))
+                right[self._observed] = self._roots * block
+                images[:, start : start + BLOCK] = factors.solve(right)[self._observed]
+            return self._roots * images
+
+        return apply
+
+    def _probes(self) -> Array:
+        """Columns z whose mean zᵀHz is the trace: exactly if small, else by Hutchinson's rule,
+        whose error in the score falls with the number of observations."""
+        count = len(self._observed)
+        if self._is_small:
+            return np.sqrt(count) * np.eye(count)
+        return _signs(count, int(np.clip(3e5 // len(self._weights), 3, 31)))
+
+    def _centred(self, data: Array) -> tuple[Array, Array]:
+        """The data less each piece's weighted mean, which no penalty touches; and the means."""
+        means = self._means(data[self._active])
+        return data[self._active] - means, means
+
+    def _means(self, values: Array) -> Array:
+        totals = np.bincount(self._pieces, self._weights)
+        sums = [np.bincount(self._pieces, self._weights * column) for column in values.T]
+        return (np.column_stack(sums) / totals[:, None])[self._pieces]
+
+
+class ModalSystem:
+    """The paper's system (7) in M modes X: (XᵀWX + γΛ^power) κ = XᵀWy, diagonalised once."""
+
+    def __init__(
+        self, domain: Domain, weights: Array, penalties: Array, modes: Array, anchor: float
+    ) -> None:
+        self.weights = weights
+        self._active = domain.reached(weights > 0)
+        self._modes, self._anchor = modes, anchor
+        gram = np.zeros((len(penalties), len(penalties)))
+        for start in range(0, len(modes), 8192):
+            rows = modes[start : start + 8192] * np.sqrt(weights[start : start + 8192, None])
+            gram += rows.T @ rows
+        # The constant of a piece without data is neither seen nor penalised.
+        unseen = np.diag(gram) == 0
+        gains, self._axes = eigh(gram, gram + np.diag(anchor * penalties + unseen))
+        self._gains = np.where(gains > 1e-13, np.minimum(gains, 1.0), 0.0)
+
+    def spectra(
+        self, data: Array, low: float, high: float, progress: Progress
+    ) -> list[HatSpectrum]:
+        """The one exact spectrum, in which what the modes cannot express has no gain."""
+        seen = self._gains > 0
+        energies = (self._loads(data)[seen] ** 2).mean(axis=1) / self._gains[seen]
+        beyond = max(float((self.weights @ data**2).mean() - energies.sum()), 0.0)
+        gains = np.append(self._gains[seen], 0.0)
+        return [HatSpectrum(self._anchor, gains, np.append(energies, beyond), np.ones(len(gains)))]
+
+    def solve(self, data: Array, gamma: float, progress: Progress) -> tuple[Array, float]:
+        """The fitted maps, and the degrees of freedom."""
+        progress(0.0, "Smoothing")
+        scales = (self._gains > 0) / (self._gains + gamma / self._anchor * (1 - self._gains))
+        fitted = self._modes @ (self._axes @ (scales[:, None] * self._loads(data)))
+        fitted[~self._active] = np.nan
+        return fitted, float(scales @ self._gains)
+
+    def _loads(self, data: Array) -> Array:
+        return self._axes.T @ (self._modes.T @ (self.weights[:, None] * data))
+
+
+def _signs(rows: int, columns: int) -> Array:
+    return np.random.default_rng(0).choice([-1.0, 1.0], (rows, columns))
