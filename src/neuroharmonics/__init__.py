@@ -1,8 +1,11 @@
 """Atlas warping, cortical smoothing and spherical harmonic morphometry for 3D Slicer.
 
 The public interface is what each subpackage lists in ``__all__``. Importing this package is free:
-it loads neither numpy nor Slicer.
+a subpackage such as ``neuroharmonics.scene`` is loaded when it is first used.
 """
+
+import importlib.util
+from types import ModuleType
 
 from neuroharmonics.core.errors import Cancelled, InputError, MissingPackage, NeuroHarmonicsError
 from neuroharmonics.core.notices import Notice
@@ -10,3 +13,9 @@ from neuroharmonics.core.notices import Notice
 __version__ = "0.1.0"
 
 __all__ = ["Cancelled", "InputError", "MissingPackage", "NeuroHarmonicsError", "Notice"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if importlib.util.find_spec(f"{__name__}.{name}") is None:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.{name}")
