@@ -1,0 +1,105 @@
+"""Whether a mesh is a sphere in all but shape, and if not, what is wrong and where."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.mesh.genus_loops import handle_places
+from neuroharmonics.mesh.surface import Surface
+from neuroharmonics.mesh.topology import components, directed_edges, edges
+
+_MOST_PLACES = 8
+_THROUGH_VOXELS = "or import the model as a segment and map that, which mends small faults"
+
+
+def counted(count: int, noun: str) -> str:
+    """``"1 cavity"``, ``"2 cavities"``."""
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def place(point: Array) -> str:
+    """``"(12.0, -3.5, 7.1)"``."""
+    return "({:.1f}, {:.1f}, {:.1f})".format(*(np.round(point, 1) + 0.0))
+
+
+def is_sphere(surface: Surface) -> bool:
+    """Whether the triangles, however wound, join all the vertices into one closed piece with
+    no handle, branch or pinch."""
+    pairs, counts, _ = edges(surface.triangles)
+    return bool(
+        (counts == 2).all()
+        and (pairs[:, 0] != pairs[:, 1]).all()
+        and surface.vertex_count - len(pairs) + len(surface.triangles) == 2
+        and surface.vertex_count >= 4
+        and not components(pairs, surface.vertex_count).any()
+        and not len(_pinched_vertices(surface))
+    )
+
+
+def require_sphere(surface: Surface) -> None:
+    """Raise `InputError`, with counts and places, unless a repaired mesh `is_sphere`."""
+    if is_sphere(surface):
+        return
+    points = surface.points
+    pairs, counts, _ = edges(surface.triangles)
+    if (counts > 2).any():
+        raise InputError(
+            f"The surface branches: it has {counted(np.sum(counts > 2), 'edge')} with more than "
+            f"two triangles, {_near(points[pairs[counts > 2]].mean(axis=1))}. Remove the extra "
+            f"triangles, {_THROUGH_VOXELS}."
+        )
+    faults, cures = [], []
+    pieces = _centres(points, components(pairs, len(points)))
+    if len(pieces) > 1:
+        faults.append(f"{len(pieces):,} separate pieces, the smaller ones {_near(pieces[1:])}")
+        cures.append("keep one piece")
+    rim, rim_edges = np.unique(pairs[counts == 1], return_inverse=True)
+    holes = (
+        _centres(points[rim], components(rim_edges.reshape(-1, 2), len(rim))) if len(rim) else []
+    )
+    if len(holes):
+        faults.append(f"{counted(len(holes), 'hole')}, {_near(holes)}")
+        cures.append("fill the holes")
+    pinched = _pinched_vertices(surface)
+    euler = len(points) - len(pairs) + len(surface.triangles)
+    if len(pinched):
+        faults.append(f"{counted(len(pinched), 'pinched point')}, {_near(points[pinched])}")
+        cures.append("separate the sheets that meet in a point")
+    elif handles := (2 * len(pieces) - len(holes) - euler) // 2:
+        faults.append(counted(handles, "handle"))
+        if len(pieces) == 1 and not len(holes):
+            found = handle_places(surface, min(handles, _MOST_PLACES))
+            faults[-1] += f", {'some ' if len(found) < handles else ''}{_near(found)}"
+        cures.append("close or cut the handles")
+    raise InputError(
+        f"The surface cannot be mapped onto a sphere: it has {'; '.join(faults)}. Places are in "
+        f"RAS millimetres. Edit it to {' and '.join(cures)}, {_THROUGH_VOXELS}."
+    )
+
+
+def _near(points: Iterable[Array]) -> str:
+    return "near " + listed(map(place, points), _MOST_PLACES)
+
+
+def _centres(points: Array, piece: Array) -> Array:
+    """The centre (p, 3) of each piece, the one with most vertices first."""
+    sizes = np.bincount(piece)
+    sums = np.column_stack([np.bincount(piece, axis) for axis in points.T])
+    return (sums / sizes[:, None])[np.argsort(-sizes, kind="stable")]
+
+
+def _pinched_vertices(surface: Surface) -> Array:
+    """The vertices whose triangles form several fans. No edge may have more than two."""
+    _, _, of_side = edges(surface.triangles)
+    sides = directed_edges(surface.triangles)
+    # Each corner of a triangle joins the ends of two edges; the ends at a vertex form its fans.
+    upward = (sides[:, 0] < sides[:, 1]).reshape(-1, 3)
+    leaving, arriving = 2 * of_side + upward, np.roll(2 * of_side + ~upward, 1, axis=1)
+    links = np.column_stack([leaving.ravel(), arriving.ravel()])
+    fan = components(links, int(links.max()) + 1)[leaving.ravel()]
+    centre = np.zeros(fan.max() + 1, dtype=np.int64)
+    centre[fan] = surface.triangles.ravel()
+    return np.flatnonzero(np.bincount(centre) > 1)

@@ -1,0 +1,5 @@
+"""A sphere for a model, a segment or a label."""
+
+from neuroharmonics.scene.mapping.making import SphereResult, make_sphere
+
+__all__ = ["SphereResult", "make_sphere"]
