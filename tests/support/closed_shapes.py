@@ -4,9 +4,11 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkCommonDataModel import vtkStaticCellLocator
+from vtkmodules.vtkFiltersCore import vtkDecimatePro
 
 from neuroharmonics.mesh import Surface, icosphere
-from neuroharmonics.mesh.polydata import to_polydata
+from neuroharmonics.mesh.polydata import from_polydata, to_polydata
+from neuroharmonics.mesh.subdivision import subdivide
 
 
 def ring_strips(rings, around, closed=False):
@@ -82,6 +84,16 @@ def stacked(count, seed=None):
     return Surface(np.array(points), np.array(triangles))
 
 
+def decimated(surface, keep):
+    """Another, uneven mesh of the surface, with `keep` times as many triangles."""
+    decimate = vtkDecimatePro()
+    decimate.SetInputData(to_polydata(subdivide(surface)))
+    decimate.SetTargetReduction(1 - keep / 4)
+    decimate.PreserveTopologyOn()
+    decimate.Update()
+    return from_polydata(decimate.GetOutput())
+
+
 def is_one_to_one(sphere):
     """No triangle is flipped, also in float32, and together they cover the sphere once."""
     corners = sphere.points.astype(np.float32).astype(float)[sphere.triangles]
@@ -111,3 +123,10 @@ def corresponding_points(directions, sphere, surface):
     corners = sphere.triangles[cells]
     weights = np.linalg.solve(sphere.points[corners].transpose(0, 2, 1), directions[:, :, None])
     return np.sum(weights * surface.points[corners], axis=1) / weights.sum(axis=1)
+
+
+def correspondence_error(mapped, template, true_points):
+    """The mean distance from where a map puts its vertices on the template to where they belong."""
+    found = corresponding_points(mapped.sphere.points, template.sphere, template.surface)
+    distances = np.linalg.norm(found - true_points, axis=1)
+    return np.average(distances, weights=mapped.surface.vertex_areas)

@@ -1,14 +1,17 @@
 """Whether a mesh is a sphere in all but shape, and if not, what is wrong and where."""
 
 from collections.abc import Iterable
+from typing import NoReturn
 
 import numpy as np
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.core.notices import notify
 from neuroharmonics.mesh.genus_loops import handle_places
+from neuroharmonics.mesh.repair import RepairedMesh, repair
 from neuroharmonics.mesh.surface import Surface
-from neuroharmonics.mesh.topology import components, directed_edges, edges
+from neuroharmonics.mesh.topology import components, directed_edges, edges, submesh
 
 _MOST_PLACES = 8
 _THROUGH_VOXELS = "or import the model as a segment and map that, which mends small faults"
@@ -39,10 +42,35 @@ def is_sphere(surface: Surface) -> bool:
     )
 
 
-def require_sphere(surface: Surface) -> None:
-    """Raise `InputError`, with counts and places, unless a repaired mesh `is_sphere`."""
+def require_sphere(surface: Surface) -> RepairedMesh:
+    """The mesh, repaired if need be so that it `is_sphere`.
+
+    What repair cannot mend raises `InputError`, with the count and the places of the faults.
+    """
+    # A mesh that is joined properly is left as it is, triangles of no area included.
     if is_sphere(surface):
-        return
+        return RepairedMesh(surface, np.arange(surface.vertex_count))
+    mesh = _without_fins(repair(surface))
+    if not is_sphere(mesh.surface):
+        _refuse(mesh.surface)
+    return mesh
+
+
+def _without_fins(mesh: RepairedMesh) -> RepairedMesh:
+    """Leave out the single triangles that stand on an edge of others, as decimation leaves them."""
+    _, counts, of_side = edges(mesh.surface.triangles)
+    sharing = np.sort(counts[of_side], axis=1)
+    fins = (sharing[:, 1] == 1) & (sharing[:, 2] > 2)
+    if fins.all() or not fins.any():
+        return mesh
+    notify(f"Left out {counted(fins.sum(), 'triangle')} that stood out from the surface as fins.")
+    surface, used = submesh(mesh.surface, ~fins)
+    number = np.full(mesh.surface.vertex_count + 1, -1)  # the last entry keeps -1 as it is
+    number[used] = np.arange(len(used))
+    return RepairedMesh(surface, number[mesh.vertex_of])
+
+
+def _refuse(surface: Surface) -> NoReturn:
     points = surface.points
     pairs, counts, _ = edges(surface.triangles)
     if (counts > 2).any():

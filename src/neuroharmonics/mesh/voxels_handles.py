@@ -92,8 +92,7 @@ def _apply_if_it_helps(inside: Array, voxels: Array, plug: bool) -> int:
     inside[tuple(voxels.T)] = plug
     gone = euler_number(near) - before
     # A cavity or a loose piece would raise the Euler number too.
-    if gone > 0 and (ndimage.label(~inside) if plug else ndimage.label(inside, JOINED))[1] == 1:
-        if not plug or ndimage.label(inside, JOINED)[1] == 1:
-            return gone
+    if gone > 0 and ndimage.label(inside, JOINED)[1] == ndimage.label(~inside)[1] == 1:
+        return gone
     inside[tuple(voxels.T)] = not plug
     return 0

@@ -9,8 +9,8 @@ from neuroharmonics.core.limits import Limit
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.threads import single_threaded_blas
-from neuroharmonics.mesh.genus import is_sphere, require_sphere
-from neuroharmonics.mesh.repair import RepairedMesh, repair, wind_outward
+from neuroharmonics.mesh.genus import require_sphere
+from neuroharmonics.mesh.repair import RepairedMesh, wind_outward
 from neuroharmonics.mesh.surface import Surface
 from neuroharmonics.sphere.checks import solid_angles, unit_sphere
 from neuroharmonics.sphere.mapping.sphere_map import SphereMap
@@ -44,10 +44,7 @@ def map_to_sphere(
     _TRIANGLES.check(len(surface.triangles), "Mapping onto the sphere")
     if not surface.area > 0:
         raise InputError("No triangle of the surface has any area. Check its coordinates.")
-    # Triangles of no area do no harm here, so a mesh that is joined properly is left as it is.
-    whole = RepairedMesh(surface, np.arange(surface.vertex_count))
-    mesh = whole if is_sphere(surface) else repair(surface)
-    require_sphere(mesh.surface)
+    mesh = require_sphere(surface)
     sides = np.array([-1.0 if mirror else 1.0, 1.0, 1.0])
     clean = wind_outward(Surface(mesh.surface.points * sides, mesh.surface.triangles))
     with single_threaded_blas():

@@ -7,8 +7,8 @@ import numpy as np
 
 from neuroharmonics.core.arrays import Array, unit_vectors
 from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.mesh.closest import SurfaceLocator
 from neuroharmonics.mesh.surface import Surface
-from neuroharmonics.patch.closest import SurfaceLocator
 from neuroharmonics.sphere.checks import solid_angles
 
 

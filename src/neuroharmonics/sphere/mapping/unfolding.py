@@ -45,12 +45,15 @@ class Unfolding:
         while self._steps and self._count < vertex_count:
             self._insert()
             last = not self._steps or self._count >= vertex_count
-            if self._count <= _MOST_TO_FACTORISE and (
-                last or self._count > 2 * self._settled_count
-            ):
+            if self._count > _MOST_TO_FACTORISE:
+                self._sweep(self._energy(), 2 if self._steps else 6)
+            elif last or self._steps[0].finer.surface.vertex_count > _MOST_TO_FACTORISE:
+                self._settle()
+                self._favour_area()
+            elif self._count > 2 * self._settled_count:
                 self._settle()
             else:
-                self._sweep(self._energy(), 2 if self._steps else 6)
+                self._sweep(self._energy(), 2)
 
     def follow(self, guide: Guide) -> None:
         """Turn the map to agree with a template's, and from now on draw it towards that."""
@@ -94,11 +97,21 @@ class Unfolding:
             self._tick()
             stars.relax(self._positions)
 
-    def _settle(self) -> None:
-        # A long shape cannot keep its angles. Its Dirichlet energy is many times the 8π of a
-        # conformal map, and would buy angles with area unless its weight fell accordingly.
+    def _favour_area(self) -> None:
+        """Lower the weight of angles to what the shape allows.
+
+        A long shape cannot keep its angles. Its Dirichlet energy is many times the 8π of a
+        conformal map, and at full weight would buy angles with area. The weight falls only on a
+        fine mesh and in steps, since a low one lets a coarse map twist.
+        """
         stretch = self._energy(guided=False).stretch(self._positions).sum() / self._angle_weight
-        self._angle_weight = _ANGLE_WEIGHT / np.clip(stretch / (8 * np.pi), 1, 100) ** 1.5
+        final = _ANGLE_WEIGHT / np.clip(stretch / (8 * np.pi), 1, 100) ** 1.5
+        steps = int(np.ceil(np.log(self._angle_weight / final / 1.05) / np.log(2.5)))
+        for weight in np.geomspace(self._angle_weight, final, max(steps, 0) + 1)[1:]:
+            self._angle_weight = weight
+            self._settle()
+
+    def _settle(self) -> None:
         energy = self._energy()
         for _ in range(6):
             self._sweep(energy, 2)

@@ -1,0 +1,103 @@
+"""``neuroharmonics sphere``: a closed surface or a label, mapped onto the unit sphere."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+from pathlib import Path
+
+from neuroharmonics import files
+from neuroharmonics.cli.context import Context
+from neuroharmonics.cli.options import add_coordinates, add_out_file
+from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.summary import Summary
+from neuroharmonics.files.inputs import extension, reading, split_part
+from neuroharmonics.files.outputs import check_output_file, check_output_folder
+from neuroharmonics.files.signatures import volume_format
+from neuroharmonics.files.surfaces.formats import EXTENSIONS, FREESURFER_EXTENSIONS
+from neuroharmonics.nodes.host import Node, Scene
+from neuroharmonics.scene.mapping import make_sphere
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", metavar="SURFACE_OR_LABELMAP", help="a closed surface, label map or .seg.nrrd")
+    add(
+        "--label", metavar="N", help="the label or segment, by number or name, if there are several"
+    )
+    add("--names", metavar="FILE", help="the labels' names: a colour table or CSV")
+    add(
+        "--largest-handle",
+        type=int,
+        metavar="VOXELS",
+        help="the most voxels to change for one handle (default: a tenth of a cross-section)",
+    )
+    add(
+        "--template",
+        metavar="FILE",
+        help="make the map correspond to this one's: a surface, a label map, or an earlier sphere",
+    )
+    add("--template-label", metavar="N", help="the template's label (default: as --label)")
+    add("--template-sphere", metavar="FILE", help="the template's sphere, if it has its own")
+    add("--mirror", action="store_true", help="swap the source's left and right first")
+    add("--align", action="store_true", help="move the surface rigidly onto the template")
+    add_coordinates(parser, of="surfaces")
+    add_out_file(parser, "the mesh on the unit sphere")
+    add(
+        "--surface-out",
+        type=Path,
+        metavar="FILE",
+        help="also write the surface that the sphere belongs to, as extracted, mirrored and aligned",
+    )
+
+
+def run(args: Namespace, context: Context) -> Summary:
+    scene = context.scene
+    source = read_structure(scene, args.source, args.coordinates, args.names)
+    template = sphere = None
+    if args.template is not None:
+        template = read_structure(scene, args.template, args.coordinates, args.names)
+    if args.template_sphere is not None:
+        sphere = files.read_model(scene, args.template_sphere, coordinates=args.coordinates)
+    _check_outputs(args)
+    result = make_sphere(
+        scene,
+        source,
+        label=args.label,
+        template=template,
+        template_label=args.template_label,
+        template_sphere=sphere,
+        mirror=args.mirror,
+        align=args.align,
+        largest_handle=args.largest_handle,
+        progress=context.progress,
+    )
+    with ExitStack() as outputs:
+        for node, path in ((result.sphere, args.out), (result.surface, args.surface_out)):
+            if path is not None:
+                files.write_node(node, outputs.enter_context(files.output_file(path)))
+        context.write_report(args.report, result.summary)
+    return result.summary
+
+
+def read_structure(
+    scene: Scene, path: str, coordinates: str | None, names: str | None = None
+) -> Node:
+    """A model, a label map or a segmentation, whichever the file holds."""
+    with reading(split_part(path)[0]) as file:
+        is_image = volume_format(file) is not None
+    if not is_image:
+        return files.read_model(scene, path, coordinates=coordinates)
+    if extension(file) == ".seg.nrrd":
+        return files.read_segmentation(scene, path)
+    return files.read_label_map(scene, path, names=names)
+
+
+def _check_outputs(args: Namespace) -> None:
+    """After the inputs are read, so that none can be overwritten, and before the work."""
+    for path in (args.out, args.surface_out):
+        if path is not None:
+            check_output_file(path, (*EXTENSIONS, *FREESURFER_EXTENSIONS))
+    if args.report is not None:
+        check_output_folder(args.report)
+    if args.surface_out and os.path.realpath(args.surface_out) == os.path.realpath(args.out):
+        raise InputError(f"--out and --surface-out are both {args.out}. Give each its own file.")
