@@ -21,6 +21,8 @@ COMMANDS = {
     "warp": "carry an atlas onto a patient through landmarks",
     "basis": "compute a surface's Laplace-Beltrami eigenpairs",
     "smooth": "smooth maps on a surface",
+    "decompose": "take a map's coefficients in a saved basis",
+    "reconstruct": "make the map back from its coefficients",
     "extract": "take the grey/white surface from a region of a T1 scan",
     "remesh": "even out a surface's triangles",
     "trace": "trace a sulcus, a gyrus or the shortest path between points",

@@ -83,7 +83,7 @@ class Basis:
 
     @cached_property
     def _domain(self) -> Domain:
-        return Domain(self.surface, None if self.mask.all() else self.mask)
+        return Domain(self.surface, self.mask)
 
 
 def compute_basis(

@@ -1,6 +1,5 @@
 """The part of a surface that is computed on, and how maps get onto it and back."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +36,7 @@ class Domain:
         self.stiffness = stiffness_matrix(self.mesh)
         self.stranded = self.mask & (self.vertex_of < 0)
         if self.stranded.any():
-            where = "" if mask is None else " inside the mask"
+            where = "" if self.mask.all() else " inside the mask"
             notify(
                 f"{self.stranded.sum():,} vertices belong to no triangle{where}: "
                 f"{listed(np.flatnonzero(self.stranded))}. Smoothing leaves their values as "
@@ -87,7 +86,7 @@ class Domain:
             )
         return values
 
-    def by_gaps(self, maps: Array, weights: Array | None) -> Iterator[tuple[Array, Array]]:
+    def by_gaps(self, maps: Array, weights: Array | None) -> list[tuple[Array, Array]]:
         """Sets of maps with the same gaps, largest first: their columns, and weights (n,)."""
         base = as_weights(weights, len(maps)) * self.mask
         present = ~np.isnan(maps) & (base > 0)[:, None]
@@ -102,8 +101,8 @@ class Domain:
         groups: dict[bytes, list[int]] = {}
         for column in np.setdiff1d(np.arange(maps.shape[1]), empty):
             groups.setdefault(np.packbits(present[:, column]).tobytes(), []).append(column)
-        for columns in sorted(groups.values(), key=len, reverse=True):
-            yield np.array(columns), base * present[:, columns[0]]
+        ordered = sorted(groups.values(), key=len, reverse=True)
+        return [(np.array(columns), base * present[:, columns[0]]) for columns in ordered]
 
     def reached(self, known: Array) -> Array:
         """Which of the mesh's vertices lie on a piece that has a `known` vertex."""

@@ -36,6 +36,11 @@ class HatSpectrum:
     energies: Array
     counts: Array
 
+    def with_gain(self, gain: float, *, energy: float = 0.0, count: float = 0.0) -> "HatSpectrum":
+        """The spectrum with one more eigenvalue."""
+        parts = ((self.gains, gain), (self.energies, energy), (self.counts, count))
+        return HatSpectrum(self.anchor, *(np.append(old, new) for old, new in parts))
+
     def at(self, gammas: Array) -> tuple[Array, Array]:
         """The residual sum of squares and the degrees of freedom at each γ."""
         gains = np.clip(self.gains, 0.0, 1.0)
@@ -51,10 +56,13 @@ def exact_spectrum(anchor: float, hat: Array, data: Array) -> HatSpectrum:
 
 
 def sampled_spectrum(
-    anchor: float, hat: Callable[[Array], Array], data: Array, probes: Array, steps: int
+    anchor: float, hat: Callable[[Array], Array], data: Array, probes: Array, reach: float
 ) -> HatSpectrum:
-    """By `steps` of Lanczos from each column of `data` and of `probes`, whose mean zᵀHz
-    estimates the trace. The rule is good for γ within a factor of about steps² / 4."""
+    """By Lanczos from each column of `data` and of `probes`, whose mean zᵀHz estimates the trace.
+
+    It serves γ within a factor `reach` of the anchor; the error falls as exp(−4 steps / √reach).
+    """
+    steps = int(np.ceil(2.3 * np.sqrt(reach))) + 1
     current = np.hstack([data, probes])
     squares = np.einsum("ij,ij->j", current, current)
     current /= np.sqrt(np.where(squares > 0, squares, 1.0))

@@ -1,48 +1,52 @@
 """Heat smoothing: f = exp(tΔ) y, a Gaussian blur along the surface."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import sparse
-from scipy.fft import dct
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.errors import InputError, require_choice
+from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import Progress, silent, stage
-from neuroharmonics.core.threads import parallel_map
+from neuroharmonics.laplace.basis import Basis
+from neuroharmonics.laplace.diffusion import Diffusion
 from neuroharmonics.laplace.domain import Domain, as_maps
-from neuroharmonics.laplace.factorization import BLOCK, Factorization
-from neuroharmonics.laplace.fem import MASSES, mass_matrix
+from neuroharmonics.laplace.fem import mass_matrix
 from neuroharmonics.laplace.shape import notify_if_unfolded
+from neuroharmonics.laplace.truncation import Truncation
 from neuroharmonics.mesh import Surface
 
 _TOLERANCE = 1e-7
 # Dividing by the smoothed weights, which are small where data are few, magnifies the error.
 _TOLERANCE_WITH_GAPS = 1e-10
-# Past this value of t·λ_max, solves with one factorisation cost less than products with Q.
-_MOST_STIFFNESS = 20_000.0
-_STEPS = 12.0
+# The modes are too few if the kernel would still keep this much of the last one.
+_MOST_LAST_GAIN = 0.02
 
 
 class HeatSmoother:
     """Smooths maps with a heat kernel whose full width at half maximum is `fwhm` mm.
 
     The diffusion time is t = fwhm² / (16 ln 2), and the mean weighted by area is kept. No heat
-    crosses the edge of the surface or of `mask` (n,), outside which the result is NaN. The
-    "lumped" `mass` is the default because the "consistent" one rings round sharp peaks when
-    `fwhm` nears the edges' length.
+    crosses the edge of the surface or of `mask` (n,), outside which the result is NaN. With `modes`
+    or `basis` the kernel is cut off after that many modes.
     """
 
     def __init__(
-        self, surface: Surface, fwhm: float, *, mask: Array | None = None, mass: str = "lumped"
+        self,
+        surface: Surface,
+        fwhm: float,
+        *,
+        mask: Array | None = None,
+        modes: int | None = None,
+        basis: Basis | None = None,
     ) -> None:
         if not 0 < fwhm < 1e6:
             raise InputError(f"The FWHM must be a positive width in millimetres, not {fwhm}.")
-        require_choice("The mass matrix", mass, MASSES)
+        self._fwhm, self._time = fwhm, fwhm**2 / (16 * np.log(2))
+        truncated = modes is not None or basis is not None
+        self._modes = Truncation(surface, mask, modes, basis) if truncated else None
+        self._domain = self._modes.domain if self._modes else Domain(surface, mask)
+        self._diffusion = Diffusion(
+            self._domain.stiffness, self._domain.mesh.vertex_areas, self._time
+        )
         notify_if_unfolded(surface)
-        self._domain = Domain(surface, mask)
-        time = fwhm**2 / (16 * np.log(2))
-        self._operator, self._decay = _expansion(self._domain, time, mass)
 
     def smooth(
         self,
@@ -61,8 +65,15 @@ class HeatSmoother:
         domain = self._domain
         maps = as_maps(values, len(domain.mask), zeros_missing=zeros_missing)
         smoothed = np.full(maps.shape, np.nan)
-        done = 0
-        for columns, shared in domain.by_gaps(maps, weights):
+        groups, done = domain.by_gaps(maps, weights), 0
+        if self._modes:
+            if weights is not None:
+                raise InputError("Heat smoothing takes weights only with all modes. Drop either.")
+            self._modes.basis(stage(progress, 0.0, 0.9))
+            progress = stage(progress, 0.9, 1.0)
+            needed = -np.log(_MOST_LAST_GAIN) / self._time
+            self._modes.notify_if_too_few(needed, f"an FWHM of {self._fwhm:g} mm")
+        for columns, shared in groups:
             part = stage(progress, done / maps.shape[1], (done + len(columns)) / maps.shape[1])
             given = maps[:, columns]
             data, trust = domain.gather(given, shared)
@@ -74,71 +85,18 @@ class HeatSmoother:
         return smoothed.reshape(np.shape(values))
 
     def _average(self, data: Array, trust: Array, progress: Progress) -> Array:
+        if self._modes:
+            # A kernel that is cut off has negative lobes, so it cannot weight an average.
+            whole = np.nan_to_num(self._domain.fill(data, trust > 0))
+            vectors, mass = self._modes.vectors, self._modes.basis().mass
+            coefficients = vectors.T @ (mass_matrix(self._domain.mesh, mass) @ whole)
+            return vectors @ (np.exp(-self._time * self._modes.eigenvalues)[:, None] * coefficients)
         if trust.min() == trust.max():
-            return self._diffuse(data, _TOLERANCE, progress)
+            return self._diffusion.apply(data, _TOLERANCE, progress)
         trust = trust[:, None] / trust.max()
         centre = (trust * data).sum(axis=0) / trust.sum()
-        sums = self._diffuse(
+        sums = self._diffusion.apply(
             np.hstack([trust, trust * (data - centre)]), _TOLERANCE_WITH_GAPS, progress
         )
         reliable = sums[:, :1] > 1e3 * _TOLERANCE_WITH_GAPS
         return np.where(reliable, centre + sums[:, 1:] / np.where(reliable, sums[:, :1], 1), data)
-
-    def _diffuse(self, data: Array, tolerance: float, progress: Progress) -> Array:
-        coefficients = _chebyshev_coefficients(self._decay, tolerance)
-        results = np.empty_like(data)
-
-        def diffuse_block(start: int) -> None:
-            block = np.ascontiguousarray(data[:, start : start + BLOCK])
-            results[:, start : start + BLOCK] = _chebyshev_sum(self._operator, coefficients, block)
-
-        parallel_map(diffuse_block, range(0, data.shape[1], BLOCK), progress, "Smoothing")
-        return results
-
-
-def _expansion(
-    domain: Domain, time: float, mass: str
-) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-    """An operator 2X, and the function g on X's spectrum [−1, 1] with g(X) = exp(−tK⁻¹Q).
-
-    X is linear in K⁻¹Q if that is cheap. Otherwise it is linear in (K + tQ/12)⁻¹K, for which
-    the degree needed depends on neither the width nor the thinnest triangle.
-    """
-    stiffness, areas = domain.stiffness, domain.mesh.vertex_areas
-    if mass == "lumped":
-        rates = sparse.diags(time / areas) @ stiffness
-        # Collatz–Wielandt: every positive vector gives a bound, and power steps tighten it.
-        sizes, vector = abs(rates), np.ones(len(areas))
-        for _ in range(4):
-            grown = sizes @ vector
-            bound, vector = float((grown / vector).max()), grown / grown.max()
-        if bound < _MOST_STIFFNESS:
-            doubled = (2 * sparse.identity(len(areas)) - (4 / bound) * rates).tocsr()
-            return doubled.dot, lambda x: np.exp(bound * (x - 1) / 2)
-    inertia = mass_matrix(domain.mesh, mass)
-    factors = Factorization((inertia + (time / _STEPS) * stiffness) / 4)
-    return (
-        lambda block: factors.solve(inertia @ block) - 2 * block,
-        lambda x: np.exp(_STEPS * (x - 1) / (x + 1)),
-    )
-
-
-def _chebyshev_coefficients(function: Callable[[Array], Array], tolerance: float) -> Array:
-    """A Chebyshev series of the function, scaled to be exactly 1 at x = 1, which is λ = 0."""
-    count = 2048
-    series = dct(function(np.cos(np.pi * (np.arange(count) + 0.5) / count))) / count
-    series[0] /= 2
-    tails = np.cumsum(np.abs(series[::-1]))[::-1]
-    series = series[: max(2, np.count_nonzero(tails > tolerance))]
-    return series / series.sum()
-
-
-def _chebyshev_sum(doubled: Callable[[Array], Array], coefficients: Array, block: Array) -> Array:
-    previous, current = block, doubled(block) / 2
-    total = coefficients[0] * previous + coefficients[1] * current
-    for coefficient in coefficients[2:]:
-        following = doubled(current)
-        following -= previous
-        previous, current = current, following
-        total += coefficient * current
-    return total

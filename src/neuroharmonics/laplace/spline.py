@@ -8,22 +8,20 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, require_choice
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent, stage
-from neuroharmonics.laplace.basis import (
-    Basis,
-    check_modes,
-    compute_basis,
-    mesh_signature,
-    require_same_mesh,
-)
-from neuroharmonics.laplace.domain import Domain, as_maps, as_mask
+from neuroharmonics.laplace.basis import Basis
+from neuroharmonics.laplace.domain import Domain, as_maps
 from neuroharmonics.laplace.gcv import GcvCurve, cross_validate, gamma_grid
 from neuroharmonics.laplace.shape import notify_if_unfolded
 from neuroharmonics.laplace.systems import ModalSystem, SparseSystem
+from neuroharmonics.laplace.truncation import Truncation
 from neuroharmonics.mesh import Surface
 
 PENALTIES = ("gradient", "laplacian")
 # The modes are too few if the spline would still keep this much of the last one.
 _MOST_LAST_GAIN = 0.25
+# An automatic γ that leaves this many degrees of freedom per value has hardly smoothed: its
+# length is under about 0.8 of the data's spacing. By the penalty's power.
+_MOST_FREEDOM = {1: 0.5, 2: 0.2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,23 +58,12 @@ class SplineSmoother:
         basis: Basis | None = None,
     ) -> None:
         require_choice("The penalty", penalty, PENALTIES)
-        if modes is not None:
-            check_modes(modes, surface.vertex_count)
-        if basis is not None:
-            _check_basis(basis, surface, mask, modes)
-            mask = None if basis.mask.all() else basis.mask
-            modes = modes or basis.mode_count
-        notify_if_unfolded(surface)
-        self._surface, self._mask, self._modes, self._basis = surface, mask, modes, basis
         self._power = 1 + PENALTIES.index(penalty)
-        self._domain = Domain(surface, mask)
+        truncated = modes is not None or basis is not None
+        self._modes = Truncation(surface, mask, modes, basis) if truncated else None
+        self._domain = self._modes.domain if self._modes else Domain(surface, mask)
         self._system: SparseSystem | ModalSystem | None = None
-        pieces = self._domain.pieces.max() + 1
-        if modes is not None and modes < pieces:
-            raise InputError(
-                f"The surface has {pieces:,} separate pieces, and each needs a mode for its mean. "
-                f"Use more than {modes:,} modes, or all of them."
-            )
+        notify_if_unfolded(surface)
 
     def smooth(
         self,
@@ -100,12 +87,11 @@ class SplineSmoother:
         maps = as_maps(values, len(domain.mask), zeros_missing=zeros_missing)
         smoothed = np.full(maps.shape, np.nan)
         curve, done = None, 0
-        for columns, shared in domain.by_gaps(maps, weights):
-            if self._modes is not None and self._basis is None:
-                self._basis = compute_basis(
-                    self._surface, self._modes, mask=self._mask, progress=stage(progress, 0, 0.9)
-                )
-                progress = stage(progress, 0.9, 1.0)
+        groups = domain.by_gaps(maps, weights)
+        if self._modes:
+            self._modes.basis(stage(progress, 0.0, 0.9))
+            progress = stage(progress, 0.9, 1.0)
+        for columns, shared in groups:
             given = maps[:, columns]
             data, trust = domain.gather(given, shared)
             system = self._system_for(trust)
@@ -113,25 +99,26 @@ class SplineSmoother:
                 chosen, curve = self._choose(system, data, stage(progress, 0.0, 0.7))
                 progress = stage(progress, 0.7, 1.0)
             part = stage(progress, done / maps.shape[1], (done + len(columns)) / maps.shape[1])
-            fitted, trace = system.solve(data, chosen, part)
+            # Beyond these bounds the fit no longer changes, but the system turns singular.
+            bounds = self._gamma_range(trust) * [1e-9, 1e6]
+            fitted, trace = system.solve(data, float(np.clip(chosen, *bounds)), part)
             smoothed[:, columns] = domain.scatter(fitted, given, shared, fill=fill)
             if not done:
                 length, freedom = float(self._length(chosen, trust)), trace
-                self._notify_if_too_few_modes(length)
             done += len(columns)
+        if self._modes:
+            needed = (1 / _MOST_LAST_GAIN - 1) ** (1 / self._power) / length**2
+            self._modes.notify_if_too_few(needed, f"a smoothing length of {length:.3g} mm")
         assert chosen is not None
         return SplineFit(smoothed.reshape(np.shape(values)), chosen, length, freedom, curve)
 
     def _system_for(self, weights: Array) -> SparseSystem | ModalSystem:
         if self._system is not None and np.array_equal(self._system.weights, weights):
             return self._system
-        if self._basis is None:
+        if self._modes is None:
             self._system = SparseSystem(self._domain, weights, self._power)
         else:
-            modes = self._basis.eigenvectors[:, : self._modes]
-            if len(modes) != len(weights):
-                modes = modes[self._domain.originals]
-            penalties = self._basis.eigenvalues[: self._modes] ** self._power
+            modes, penalties = self._modes.vectors, self._modes.eigenvalues**self._power
             anchor = float(np.sqrt(np.prod(self._gamma_range(weights))))
             self._system = ModalSystem(self._domain, weights, penalties, modes, anchor)
         return self._system
@@ -169,18 +156,15 @@ class SplineSmoother:
         scores, freedom = cross_validate(system.spectra(data, low, high, progress), gammas, count)
         lengths = self._length(gammas, system.weights)
         best = int(np.argmin(scores))
-        if best == 0 and isinstance(system, SparseSystem):
+        if best == 0 or freedom[best] > _MOST_FREEDOM[self._power] * count:
+            verdict = "ran to the smallest γ tried" if best == 0 else "chose very little smoothing"
+            example = 2 * np.sqrt(self._area(system.weights) / count)
             notify(
-                f"Cross-validation ran to the smallest γ tried ({low:.3g}), so the map is almost "
-                "unchanged. It takes the noise at each vertex to be independent; noise that "
-                "neighbours share, as in thickness and fMRI maps, looks like signal to it. Give "
-                f"an FWHM instead, or a γ: {self._gamma_for(5.0, system.weights):.3g} smooths over "
-                "a length of 5 mm."
-            )
-        elif best == 0:
-            notify(
-                f"Cross-validation ran to the smallest γ tried ({low:.3g}), so only the number of "
-                "modes smooths the map. Give a γ or an FWHM to set the smoothing yourself."
+                f"Cross-validation {verdict}: γ = {gammas[best]:.3g} leaves {freedom[best]:,.0f} "
+                f"degrees of freedom for {count:,} values. It takes each vertex's noise to be "
+                "independent, so noise that neighbours share, as in thickness and fMRI maps, looks "
+                "like signal to it. If so, give an FWHM, or a γ: "
+                f"{self._gamma_for(example, system.weights):.3g} is a length of {example:.2g} mm."
             )
         elif best == len(gammas) - 1:
             notify(
@@ -192,42 +176,10 @@ class SplineSmoother:
     def _gamma_for(self, length: float, weights: Array) -> float:
         return float((length / self._length(1.0, weights)) ** (2 * self._power))
 
-    def _notify_if_too_few_modes(self, length: float) -> None:
-        size = self._domain.mesh.vertex_count
-        if self._basis is None or self._modes is None or self._modes >= size:
-            return
-        last = self._basis.eigenvalues[self._modes - 1]
-        gain = 1 / (1 + (length**2 * last) ** self._power)
-        if gain > _MOST_LAST_GAIN:
-            needed = (1 / _MOST_LAST_GAIN - 1) ** (1 / self._power) / length**2
-            enough = max(needed * self._domain.mesh.area / (4 * np.pi), 1.1 * self._modes)
-            cure = "all modes" if enough > min(size, 5_000) else f"about {enough:.0f} modes, or all"
-            notify(
-                f"{self._modes:,} modes are too few for a smoothing length of {length:.3g} mm: the "
-                f"spline would keep {gain:.0%} of the last one, so the cut-off smooths more than "
-                f"γ does, and may ring. Use {cure}."
-            )
-
 
 def _given_gamma(gamma: float | str) -> float | None:
     if gamma == "auto":
         return None
-    if isinstance(gamma, str) or not 0 < gamma < np.inf:
+    if not isinstance(gamma, float | int | np.number) or not 0 < gamma < np.inf:
         raise InputError(f'γ must be a positive number or "auto", not {gamma!r}.')
     return float(gamma)
-
-
-def _check_basis(basis: Basis, surface: Surface, mask: Array | None, modes: int | None) -> None:
-    require_same_mesh(mesh_signature(basis.surface), surface)
-    if mask is not None and not np.array_equal(as_mask(mask, surface.vertex_count), basis.mask):
-        raise InputError(
-            "The basis was computed with another mask. Leave the mask out to use the basis's "
-            "own, or compute a basis with this one."
-        )
-    if modes is not None and modes > basis.mode_count:
-        raise InputError(
-            f"{modes:,} modes were asked for, but the basis has {basis.mode_count:,}. "
-            "Ask for fewer, or compute a larger basis."
-        )
-    if basis.boundary == "dirichlet":
-        notify("The basis has a Dirichlet boundary, so the map is pulled to zero at any edge.")

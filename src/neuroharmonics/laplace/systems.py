@@ -10,14 +10,15 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress
 from neuroharmonics.core.threads import parallel_map
 from neuroharmonics.laplace.domain import Domain
 from neuroharmonics.laplace.factorization import BLOCK, Factorization
 from neuroharmonics.laplace.gcv import HatSpectrum, exact_spectrum, sampled_spectrum
+from neuroharmonics.laplace.probing import sketch, trace_probes
 
-_DECADES_PER_ANCHOR = 3.0
-_LANCZOS_STEPS = 14
+_DECADES_PER_ANCHOR = 4.0
 # Up to this many observations the trace is exact, unless the mesh makes each solve dear.
 _MOST_EXACT = 1_500
 _MOST_EXACT_WORK = 5e7
@@ -38,6 +39,9 @@ class SparseSystem:
         self._observed = np.flatnonzero(self._weights)
         self._roots = np.sqrt(self._weights[self._observed])[:, None]
         self._pieces = np.unique(domain.pieces[self._active], return_inverse=True)[1]
+        shares = self._weights / np.bincount(self._pieces, self._weights)[self._pieces]
+        self._averages = sparse.csr_matrix((shares, (self._pieces, np.arange(len(shares)))))
+        self._originals = domain.originals[self._active]
         count = len(self._observed)
         self._is_small = count <= _MOST_EXACT and count * len(weights) <= _MOST_EXACT_WORK
         self._solved: tuple[float, Factorization, float] | None = None
@@ -46,20 +50,22 @@ class SparseSystem:
         self, data: Array, low: float, high: float, progress: Progress
     ) -> list[HatSpectrum]:
         """Enough spectra to cover γ from `low` to `high`."""
-        scaled = self._roots * self._centred(data)[0][self._observed]
-        if scaled.shape[1] > BLOCK and not self._is_small:
-            # Random sums of the maps have, on average, the maps' own mean residual.
-            scaled = scaled @ _signs(scaled.shape[1], BLOCK) / np.sqrt(scaled.shape[1])
+        scaled = self._roots * self._centred(data[self._active])[self._observed]
         probes = self._probes()
+        if not self._is_small:
+            scaled = sketch(scaled, max(BLOCK, probes.shape[1]))
+        count = 1 if self._is_small else int(np.ceil(np.log10(high / low) / _DECADES_PER_ANCHOR))
+        anchors = np.geomspace(low, high, 2 * count + 1)[1::2]
+        reach = anchors[0] / low
 
         def spectrum(anchor: float) -> HatSpectrum:
             hat = self._hat(self._factorize(anchor))
             if self._is_small:
-                return exact_spectrum(anchor, hat(np.eye(len(scaled))), scaled)
-            return sampled_spectrum(anchor, hat, scaled, probes, _LANCZOS_STEPS)
+                found = exact_spectrum(anchor, hat(np.eye(len(scaled))), scaled)
+            else:
+                found = sampled_spectrum(anchor, hat, scaled, probes, reach)
+            return found.with_gain(1.0, count=self._averages.shape[0])
 
-        count = 1 if self._is_small else int(np.ceil(np.log10(high / low) / _DECADES_PER_ANCHOR))
-        anchors = np.geomspace(low, high, 2 * count + 1)[1::2]
         return parallel_map(spectrum, anchors, progress, "Choosing γ")
 
     def solve(self, data: Array, gamma: float, progress: Progress) -> tuple[Array, float]:
@@ -70,16 +76,16 @@ class SparseSystem:
             factors = self._factorize(gamma)
             probes = self._probes()
             trace = np.vdot(probes, self._hat(factors)(probes)) / probes.shape[1]
-            self._solved = (gamma, factors, float(trace))
+            self._solved = (gamma, factors, float(trace) + self._averages.shape[0])
+            self._notify_if_inexact(gamma)
         _, factors, freedom = self._solved
         fitted = np.full(data.shape, np.nan)
 
         def solve_block(start: int) -> None:
-            centred, means = self._centred(data[:, start : start + BLOCK])
-            solution = factors.solve(self._weights[:, None] * centred)
-            # The true solution has no mean either; rounding gives it one when γ is huge.
-            solution += means - self._means(solution)
-            fitted[self._active, start : start + BLOCK] = solution
+            block = data[self._active, start : start + BLOCK]
+            centred = self._centred(block)
+            solution = self._centred(factors.solve(self._weights[:, None] * centred))
+            fitted[self._active, start : start + BLOCK] = solution + (block - centred)
 
         parallel_map(solve_block, range(0, data.shape[1], BLOCK), progress, "Smoothing")
         return fitted, freedom
@@ -88,34 +94,44 @@ class SparseSystem:
         return Factorization(sparse.diags(self._weights) + gamma * self._penalty)
 
     def _hat(self, factors: Factorization) -> Callable[[Array], Array]:
+        """H, less its part on the constants."""
+
         def apply(vectors: Array) -> Array:
             images = np.empty_like(vectors)
             for start in range(0, vectors.shape[1], BLOCK):
                 block = vectors[:, start : start + BLOCK]
                 right = np.zeros((len(self._weights), block.shape[1]))
-                right[self._observed] = self._roots * block
-                images[:, start : start + BLOCK] = factors.solve(right)[self._observed]
+                right[self._observed] = block / self._roots
+                solution = factors.solve(self._weights[:, None] * self._centred(right))
+                images[:, start : start + BLOCK] = self._centred(solution)[self._observed]
             return self._roots * images
 
         return apply
 
     def _probes(self) -> Array:
-        """Columns z whose mean zᵀHz is the trace: exactly if small, else by Hutchinson's rule,
-        whose error in the score falls with the number of observations."""
+        """Columns z whose mean zᵀHz is the trace: exactly if the data are few. The error that
+        sampling leaves in the score falls with their number, so large meshes need few probes."""
         count = len(self._observed)
         if self._is_small:
             return np.sqrt(count) * np.eye(count)
-        return _signs(count, int(np.clip(3e5 // len(self._weights), 3, 31)))
+        width = int(np.clip(3e5 // len(self._weights), 3, 31))
+        return trace_probes(self._penalty[self._observed][:, self._observed], width)
 
-    def _centred(self, data: Array) -> tuple[Array, Array]:
-        """The data less each piece's weighted mean, which no penalty touches; and the means."""
-        means = self._means(data[self._active])
-        return data[self._active] - means, means
+    def _centred(self, values: Array) -> Array:
+        """Values less each piece's weighted mean. No penalty touches a constant, so constants go
+        round the solver, which would lose them to rounding when γ is large."""
+        means = self._averages @ values
+        return values - (means if len(means) == 1 else means[self._pieces])
 
-    def _means(self, values: Array) -> Array:
-        totals = np.bincount(self._pieces, self._weights)
-        sums = [np.bincount(self._pieces, self._weights * column) for column in values.T]
-        return (np.column_stack(sums) / totals[:, None])[self._pieces]
+    def _notify_if_inexact(self, gamma: float) -> None:
+        # Rounding the penalty acts like a false observation of about this weight.
+        false_weights = np.finfo(float).eps * gamma * self._penalty.diagonal()
+        worst = int(np.argmax(false_weights))
+        if false_weights[worst] > 0.05 * self._weights[self._observed].mean():
+            notify(
+                f"γ is so large for the thin triangles at vertex {self._originals[worst]} that "
+                "rounding may bend the result there. Remesh, or use modes or an FWHM."
+            )
 
 
 class ModalSystem:
@@ -143,8 +159,8 @@ class ModalSystem:
         seen = self._gains > 0
         energies = (self._loads(data)[seen] ** 2).mean(axis=1) / self._gains[seen]
         beyond = max(float((self.weights @ data**2).mean() - energies.sum()), 0.0)
-        gains = np.append(self._gains[seen], 0.0)
-        return [HatSpectrum(self._anchor, gains, np.append(energies, beyond), np.ones(len(gains)))]
+        within = HatSpectrum(self._anchor, self._gains[seen], energies, np.ones(len(energies)))
+        return [within.with_gain(0.0, energy=beyond)]
 
     def solve(self, data: Array, gamma: float, progress: Progress) -> tuple[Array, float]:
         """The fitted maps, and the degrees of freedom."""
@@ -156,7 +172,3 @@ class ModalSystem:
 
     def _loads(self, data: Array) -> Array:
         return self._axes.T @ (self._modes.T @ (self.weights[:, None] * data))
-
-
-def _signs(rows: int, columns: int) -> Array:
-    return np.random.default_rng(0).choice([-1.0, 1.0], (rows, columns))
