@@ -1,0 +1,106 @@
+"""What a file holds, for drop targets and "Load file" buttons."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import collect_notices
+from neuroharmonics.files import signatures
+from neuroharmonics.files.delimited import split_rows
+from neuroharmonics.files.inputs import PathLike, extension, reading, split_part, untracked
+from neuroharmonics.files.landmarks.columns import names_coordinates
+from neuroharmonics.files.landmarks.formats import point_sets_in
+from neuroharmonics.files.maps.columns import is_data
+from neuroharmonics.files.tables import is_workbook, read_cells
+from neuroharmonics.files.text import peek_text
+from neuroharmonics.files.volumes.formats import image_shape, read_frames
+
+_NOT_IN_SLICER = ("gifti", "mni", "freesurfer", "freesurfer ascii")
+_TRANSFORM_EXTENSIONS = (".h5", ".hdf5", ".tfm")
+_LABEL_WORDS = re.compile(r"label|seg|parc|mask|roi|ribbon", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FileKind:
+    """`holds` is "landmarks", "surface", "map", "volume", "label map", "segmentation",
+    "transform", "scene" or "table". `slicer_reads` says whether Slicer's own readers load the
+    file as that. `parts` lists a ``FILE#N`` for each point set, if the file has several.
+    """
+
+    holds: str
+    slicer_reads: bool
+    parts: tuple[str, ...] = ()
+
+
+def identify(path: PathLike, *, look_at_voxels: bool = True) -> FileKind | None:
+    """What a file holds, judged by its content; None if it is unknown or unreadable.
+
+    It gives no notice and tracks no input. Without `look_at_voxels` it is quick on any file, and
+    tells a label map from a volume by its name alone.
+    """
+    try:
+        with untracked(), collect_notices(forward=False), reading(split_part(path)[0]) as file:
+            return _identify(file, look_at_voxels)
+    except InputError:
+        return None
+
+
+def _identify(file: Path, look_at_voxels: bool) -> FileKind | None:
+    ending = extension(file)
+    if ending in (".mrb", ".mrml"):
+        return FileKind("scene", True)
+    if ending in _TRANSFORM_EXTENSIONS or peek_text(file).startswith("#Insight Transform"):
+        return FileKind("transform", True)
+    if name := signatures.surface_format(file):
+        if name == "gifti" and not signatures.gifti_has_surface(file):
+            return FileKind("map", False)
+        return FileKind("surface", name not in _NOT_IN_SLICER)
+    if signatures.map_format(file):
+        return FileKind("map", False)
+    if signatures.volume_format(file):
+        return _identify_image(file, look_at_voxels)
+    return _identify_cells(file)
+
+
+def _identify_image(file: Path, look_at_voxels: bool) -> FileKind:
+    if extension(file) == ".seg.nrrd":
+        return FileKind("segmentation", True)
+    shape = image_shape(file)
+    if shape and min(shape[:3]) == 1 and max(shape[:3]) > 10 * sorted(shape[:3])[1]:
+        return FileKind("map", False)
+    if len(shape) == 5 and shape[3:] == [1, 3]:
+        return FileKind("transform", True)
+    labelled = bool(_LABEL_WORDS.search(file.name))
+    if look_at_voxels:
+        labelled = _looks_labelled(read_frames(file).values[0])
+    return FileKind("label map" if labelled else "volume", True)
+
+
+def _looks_labelled(values: np.ndarray) -> bool:
+    """Whole numbers in patches: in a scan, a voxel seldom equals its neighbour."""
+    inside = (values[..., 1:] != 0) & ~np.isnan(values[..., 1:])
+    own, beside = values[..., 1:][inside], values[..., :-1][inside]
+    return bool(own.size and (abs(own - own.round()) < 1e-3).all() and np.mean(own == beside) > 0.5)
+
+
+def _identify_cells(file: Path) -> FileKind | None:
+    text = peek_text(file)
+    is_json = text.lstrip().startswith("{")
+    if "MNI Tag Point File" in text or (is_json and '"markups"' in text):
+        count = len(point_sets_in(file))
+        parts = tuple(f"{file}#{number}" for number in range(1, count + 1)) if count > 1 else ()
+        return FileKind("landmarks", is_json, parts)
+    if extension(file) == ".fcsv" or re.search(r"(?i)#\s*(Markups fiducial|Fiducial List)", text):
+        return FileKind("landmarks", extension(file) == ".fcsv")
+    if is_json or not (text or is_workbook(file)):
+        return None
+    sheet = split_rows(text.rpartition("\n")[0] or text) if text else read_cells(file)
+    if names_coordinates(sheet):
+        return FileKind("landmarks", False)
+    if sheet.rows and sum(map(is_data, sheet.rows)) > len(sheet.rows) / 2:
+        return FileKind("map", False)
+    is_table = extension(file) in (".csv", ".tsv", ".xlsx")
+    return FileKind("table", not is_workbook(file)) if is_table else None

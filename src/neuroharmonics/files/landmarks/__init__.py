@@ -1,0 +1,1 @@
+"""Landmark files. `formats` chooses among the parsers and writers."""

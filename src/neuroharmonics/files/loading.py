@@ -1,0 +1,181 @@
+"""Files to new nodes. A read that fails leaves the scene as it was."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from neuroharmonics.core.colours import Colour, label_colour
+from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.core.notices import notify
+from neuroharmonics.core.volume import Volume
+from neuroharmonics.files import storage
+from neuroharmonics.files.colour_tables import read_label_names
+from neuroharmonics.files.coordinates import checked_system
+from neuroharmonics.files.inputs import PathLike, bare_name, reading, split_part
+from neuroharmonics.files.landmarks.formats import read_point_set
+from neuroharmonics.files.maps.formats import read_stored_map
+from neuroharmonics.files.origins import origin_of, set_origin
+from neuroharmonics.files.signatures import volume_format
+from neuroharmonics.files.surfaces.formats import read_mesh
+from neuroharmonics.files.volumes import nifti, nrrd
+from neuroharmonics.files.volumes.formats import as_labels, read_image
+from neuroharmonics.nodes import add_label_map, add_points, add_volume
+from neuroharmonics.nodes.host import Node, Scene, add_node, require_node, undone_on_failure
+from neuroharmonics.nodes.models import map_names, set_map
+from neuroharmonics.nodes.regions import set_region_names
+from neuroharmonics.nodes.volumes import present_labels
+
+
+def read_landmarks(scene: Scene, path: PathLike, *, coordinates: str | None = None) -> Node:
+    """A new point list, with each point's label and description and whether it is placed.
+
+    `coordinates`, "RAS" or "LPS", overrides what the file says or is assumed to be in. Of several
+    point sets in one file, ``FILE#2`` picks the second.
+    """
+    _require_scene(scene)
+    found = read_point_set(path, coordinates)
+    file, part = split_part(path)
+    name = f"{bare_name(file)} {part or ''}".strip()
+    with undone_on_failure(scene):
+        return add_points(scene, found.points, name, found.labels, found.descriptions)
+
+
+def read_model(scene: Scene, path: PathLike, *, coordinates: str | None = None) -> Node:
+    """A new model with the file's point arrays, and its vertices in the file's order.
+
+    `coordinates`, "RAS" or "LPS", overrides what the file says or is assumed to be in.
+    """
+    checked_system(coordinates)
+    with _loading(scene, path) as file:
+        mesh = read_mesh(file, coordinates)
+        model = add_node(scene, "vtkMRMLModelNode", bare_name(file))
+        model.SetAndObservePolyData(mesh.polydata)
+        set_origin(model, mesh.origin)
+        model.CreateDefaultDisplayNodes()
+        model.GetDisplayNode().SetColor(0.85, 0.82, 0.78)
+        return model
+
+
+def attach_map(model: Node, source: PathLike) -> str:
+    """Put a file's map on a model as a new point array, and return the array's name.
+
+    `source` is any file that `read_map` takes, or the name of an array that the model has.
+    """
+    require_node(model, "vtkMRMLModelNode")
+    existing = map_names(model)
+    file, part = split_part(source)
+    if source in existing and not os.path.isfile(file):
+        return str(source)
+    if existing and re.fullmatch(r"[^./\\]+", file) and not os.path.exists(file):
+        raise InputError(
+            f'{file} is neither a file nor an array of "{model.GetName()}", which has: '
+            f"{listed(existing)}."
+        )
+    found = read_stored_map(source, model.GetMesh().GetNumberOfPoints() if model.GetMesh() else 0)
+    _note_structure(model, found.structure, Path(file))
+    name = wanted = (found.headings[0] if part and found.headings else "") or bare_name(file)
+    for number in range(2, len(existing) + 3):
+        if not model.GetMesh().GetPointData().HasArray(name):
+            break
+        name = f"{wanted} {number}"
+    values = found.values[:, 0] if found.values.shape[1] == 1 else found.values
+    labelled = bool(found.names) and bool(np.isfinite(values).all())
+    set_map(model, name, values.astype(np.int32) if labelled else values)
+    if found.names:
+        set_region_names(model, name, found.names)
+    return name
+
+
+def read_volume(scene: Scene, path: PathLike) -> Node:
+    """A new scalar volume from NIfTI, NRRD or MGZ, with its voxels in the file's order."""
+    with _loading(scene, path) as file:
+        return add_volume(scene, read_image(file), bare_name(file))
+
+
+def read_label_map(scene: Scene, path: PathLike, *, names: PathLike | None = None) -> Node:
+    """A new label map, also from a file that stores its labels as floats.
+
+    `names` is a colour table of Slicer, FreeSurfer or ITK-SNAP, or a CSV of numbers and names.
+    """
+    labels = {} if names is None else read_label_names(names)
+    with _loading(scene, path) as file:
+        image = read_image(file)
+        volume = Volume(as_labels(image.values), image.ijk_to_ras)
+        if names is None and volume_format(file) == "nrrd":
+            labels = _segment_names(file)
+        if names is not None and (unnamed := set(present_labels(volume.values)) - labels.keys()):
+            notify(
+                f"{Path(names).name} has no name for the labels {listed(sorted(unnamed))} of "
+                f"{file.name}. Is it the right table?"
+            )
+        return add_label_map(scene, volume, bare_name(file), labels)
+
+
+def read_segmentation(scene: Scene, path: PathLike) -> Node:
+    """A new segmentation from Slicer's ``.seg.nrrd``."""
+    with _loading(scene, path) as file:
+        if volume_format(file) != "nrrd":
+            raise InputError("it is not a segmentation. Give a .seg.nrrd file.")
+        nrrd.checked_header(file)
+        node = add_node(scene, "vtkMRMLSegmentationNode", bare_name(file))
+        storage.read_into(node, file, "a segmentation")
+        node.CreateDefaultDisplayNodes()
+        return node
+
+
+def read_transform(scene: Scene, path: PathLike) -> Node:
+    """A new transform from ITK's ``.h5``, ``.tfm`` or ``.mat``, or a displacement field."""
+    with _loading(scene, path) as file:
+        check_transform_file(file)
+        node = add_node(scene, "vtkMRMLTransformNode", bare_name(file))
+        storage.read_into(node, file, "a transform")
+        return node
+
+
+def check_transform_file(file: Path) -> None:
+    """Refuse the short files that ITK would read without a word."""
+    if volume_format(file) == "nifti":
+        nifti.read_values(file)
+    elif volume_format(file) == "nrrd":
+        nrrd.checked_header(file)
+
+
+@contextmanager
+def _loading(scene: Scene, path: PathLike) -> Iterator[Path]:
+    _require_scene(scene)
+    with reading(path) as file, undone_on_failure(scene):
+        yield file
+
+
+def _require_scene(scene: Scene) -> None:
+    if not hasattr(scene, "AddNewNodeByClass"):
+        raise InputError("A reader takes the scene first, then the path: pass slicer.mrmlScene.")
+
+
+def _note_structure(model: Node, structure: str | None, file: Path) -> None:
+    """A template's hemispheres have equal vertex counts, so nothing else would show a mix-up."""
+    origin = origin_of(model)
+    if {origin.get("structure"), structure} == {"CortexLeft", "CortexRight"}:
+        own, other = ("left", "right") if structure == "CortexLeft" else ("right", "left")
+        notify(
+            f'{file.name} is of the {own} hemisphere, but "{model.GetName()}" is of the {other}.'
+        )
+    elif structure and not origin.get("structure"):
+        set_origin(model, {**origin, "structure": structure})
+
+
+def _segment_names(file: Path) -> dict[int, tuple[str, Colour]]:
+    """The names and colours in the header of a segmentation."""
+    fields = nrrd.header(file)[0]
+    labels = {}
+    for key in fields:
+        if key.endswith("_LabelValue"):
+            segment, value = key.removesuffix("LabelValue"), int(fields[key])
+            red, green, blue = fields.get(f"{segment}Color", "").split() or label_colour(value)
+            name = fields.get(f"{segment}Name", "")
+            labels[value] = (name, (float(red), float(green), float(blue)))
+    return labels

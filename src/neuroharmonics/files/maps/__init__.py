@@ -1,0 +1,1 @@
+"""Files of values on vertices. `formats` chooses among the parsers and writers."""

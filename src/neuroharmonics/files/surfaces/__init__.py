@@ -1,0 +1,1 @@
+"""Surface files. `formats` chooses among the parsers and writers."""

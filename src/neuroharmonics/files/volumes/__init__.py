@@ -1,0 +1,1 @@
+"""Image files. `formats` chooses among the parsers and writers."""
