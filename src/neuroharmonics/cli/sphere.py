@@ -11,11 +11,10 @@ from neuroharmonics.cli.options import add_coordinates, add_out_file
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.files.inputs import extension, reading, split_part
-from neuroharmonics.files.outputs import check_output_file, check_output_folder
 from neuroharmonics.files.signatures import volume_format
-from neuroharmonics.files.surfaces.formats import EXTENSIONS, FREESURFER_EXTENSIONS
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.scene.mapping import make_sphere
+from neuroharmonics.scene.mapping.structures import has_voxels
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--surface-out",
         type=Path,
         metavar="FILE",
-        help="also write the surface that the sphere belongs to, as extracted, mirrored and aligned",
+        help="also write the sphere's surface, as extracted, mirrored and aligned",
     )
 
 
@@ -72,9 +71,12 @@ def run(args: Namespace, context: Context) -> Summary:
         progress=context.progress,
     )
     with ExitStack() as outputs:
-        for node, path in ((result.sphere, args.out), (result.surface, args.surface_out)):
-            if path is not None:
-                files.write_node(node, outputs.enter_context(files.output_file(path)))
+        files.write_node(result.sphere, outputs.enter_context(files.output_file(args.out)))
+        if args.surface_out is not None:
+            # A mirrored surface must not keep its file's word on which hemisphere it is.
+            like = None if args.mirror or has_voxels(source) else source
+            path = outputs.enter_context(files.output_file(args.surface_out))
+            files.write_node(result.surface, path, like=like)
         context.write_report(args.report, result.summary)
     return result.summary
 
@@ -96,8 +98,8 @@ def _check_outputs(args: Namespace) -> None:
     """After the inputs are read, so that none can be overwritten, and before the work."""
     for path in (args.out, args.surface_out):
         if path is not None:
-            check_output_file(path, (*EXTENSIONS, *FREESURFER_EXTENSIONS))
+            files.check_output(path, "surface")
     if args.report is not None:
-        check_output_folder(args.report)
+        files.check_output(args.report, "folder")
     if args.surface_out and os.path.realpath(args.surface_out) == os.path.realpath(args.out):
         raise InputError(f"--out and --surface-out are both {args.out}. Give each its own file.")

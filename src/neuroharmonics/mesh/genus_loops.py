@@ -6,30 +6,30 @@ Shortest paths from a vertex then show the shortest loops through it that do not
 """
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning_tree
+from scipy.sparse.csgraph import (
+    breadth_first_order,
+    connected_components,
+    dijkstra,
+    minimum_spanning_tree,
+)
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.mesh.surface import Surface
 from neuroharmonics.mesh.topology import edge_graph, edges
 
-_MOST_STARTS = 24
+_TIGHTENINGS = 4
 
 
 def handle_places(surface: Surface, count: int) -> list[Array]:
-    """The centres of the tightest loops round up to `count` handles of one closed surface."""
+    """The centres of tight loops round up to `count` different handles of one closed surface."""
     loops = _Loops(surface)
-    found = []
-    for start in loops.far_sides(0, np.inf)[0][:_MOST_STARTS]:
-        loop = loops.shortest_through(start)
-        for _ in range(2):
-            loop = loops.shortest_through(loop[0])
-        points = surface.points[loop]
-        found.append((np.linalg.norm(np.ptp(points, axis=0)), points.mean(axis=0)))
     places: list[Array] = []
-    for width, centre in sorted(found, key=lambda each: each[0]):
-        if all(np.linalg.norm(centre - other) > width for other in places):
-            places.append(centre)
-    return places[:count]
+    while len(places) < count and (found := loops.shortest_through(loops.free_vertex(), np.inf)):
+        for _ in range(_TIGHTENINGS):
+            found = loops.shortest_near(found[0][0])
+        places.append(surface.points[found[0]].mean(axis=0))
+        loops.cut(*found)
+    return places
 
 
 class _Loops:
@@ -40,15 +40,39 @@ class _Loops:
         self._graph = edge_graph(self._pairs, surface.vertex_count, self._lengths)
         self._codes = _edge_codes(self._pairs, of_side, surface.vertex_count)
 
-    def far_sides(self, source: int, reach: float) -> tuple[Array, Array, Array]:
-        """Both ends (k,) of the edges at which two shortest paths from `source` meet behind a
-        handle, one edge for each way round and the nearest first; and the paths' tree."""
+    def free_vertex(self) -> int:
+        """A vertex in the largest piece that the cuts have left."""
+        piece = connected_components(self._graph)[1]
+        return int(np.argmax(piece == np.bincount(piece).argmax()))
+
+    def cut(self, loop: list[int], code: int) -> None:
+        """Do away with a handle: no loop may now cross this one, nor count for running beside it."""
+        kept = ~np.isin(self._pairs, loop).any(axis=1)
+        self._pairs, self._lengths, codes = (
+            self._pairs[kept],
+            self._lengths[kept],
+            self._codes[kept],
+        )
+        self._codes = np.where(codes & (code & -code), codes ^ code, codes)
+        self._graph = edge_graph(self._pairs, self._graph.shape[0], self._lengths)
+
+    def shortest_near(self, source: int) -> tuple[list[int], int]:
+        """`shortest_through` a vertex that is known to have a loop, searching no more than needed."""
+        reach = 8 * self._lengths.mean()
+        while not (found := self.shortest_through(source, reach)):
+            reach *= 3
+        return found
+
+    def shortest_through(self, source: int, reach: float) -> tuple[list[int], int] | None:
+        """The shortest loop from `source` round a handle, if there is one within `reach`: its
+        vertices, the farthest first and without the stretch that it walks twice, and its code."""
         distances, parents = dijkstra(
             self._graph, indices=source, limit=reach, return_predecessors=True
         )
         near = np.isfinite(distances)
         reached = np.flatnonzero(near[self._pairs[:, 0]] & near[self._pairs[:, 1]])
         (first, second), codes = self._pairs[reached].T, self._codes[reached]
+        # Each vertex's code along its path from the source, by doubling the stretch covered.
         along = np.zeros(len(parents), dtype=np.int64)
         for child, parent in ((first, second), (second, first)):
             on_tree = parents[child] == parent
@@ -58,26 +82,17 @@ class _Loops:
         while (jump[vertices] != source).any():
             along[vertices] ^= along[jump[vertices]]
             jump[vertices] = jump[jump[vertices]]
-        ways = along[first] ^ along[second] ^ codes
-        order = np.flatnonzero(ways)
-        lengths = distances[first[order]] + distances[second[order]] + self._lengths[reached[order]]
-        order = order[np.argsort(lengths)]
-        order = order[np.sort(np.unique(ways[order], return_index=True)[1])]
-        return first[order], second[order], parents
-
-    def shortest_through(self, source: int) -> list[int]:
-        """The vertices of the shortest loop from `source` round a handle, the farthest first,
-        without the stretch that it walks twice."""
-        reach = 8 * self._lengths.mean()
-        while not len((meeting := self.far_sides(source, reach))[0]):
-            reach *= 3
-        first, second, parents = meeting
-        out, back = [int(first[0])], [int(second[0])]
+        loop_codes = along[first] ^ along[second] ^ codes
+        if not loop_codes.any():
+            return None
+        lengths = distances[first] + distances[second] + self._lengths[reached]
+        closing = np.where(loop_codes != 0, lengths, np.inf).argmin()
+        out, back = [int(first[closing])], [int(second[closing])]
         for path in (out, back):
             while path[-1] != source:
                 path.append(int(parents[path[-1]]))
-        twice = set(out) & set(back)
-        return out[: len(out) - len(twice) + 1] + back[: len(back) - len(twice)]
+        twice = len(set(out) & set(back))
+        return out[: len(out) - twice + 1] + back[: len(back) - twice], int(loop_codes[closing])
 
 
 def _edge_codes(pairs: Array, of_side: Array, vertex_count: int) -> Array:

@@ -133,7 +133,7 @@ def _template_map(
     elif structure.voxels is None and _SURFACE_ARRAY in map_names(node):
         name = f'The template "{structure.name}"'
         directions, surface = surface, Surface(map_of(node, _SURFACE_ARRAY), surface.triangles)
-    elif np.ptp(radii := np.linalg.norm(surface.points, axis=1)) < 1e-3 * radii.mean():
+    elif _is_round(surface.points):
         raise InputError(
             f'The template "{structure.name}" is a bare sphere, which has no shape to align to. '
             "Give the template's surface as the template, and this as the template's sphere."
@@ -142,3 +142,8 @@ def _template_map(
         return _mapped(structure, None, False, stage(progress, 0.2, 1))
     directions = unit_sphere(directions, surface, name=name)
     return SphereMap(Surface(surface.points, directions.triangles), directions)
+
+
+def _is_round(points: Array) -> bool:
+    radii = np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1)
+    return bool(np.ptp(radii) < 0.02 * radii.mean())

@@ -60,7 +60,8 @@ def map_to_sphere(
     if (share := result.share_within(2)) < 0.95:
         notify(
             f"Only {share:.0%} of the surface is within a factor of 2 of equal area on the sphere. "
-            "The map is one-to-one, but long or thin parts need more, and smaller, triangles."
+            "The map is one-to-one, but long or thin parts need more, and smaller, triangles"
+            + ("." if template is None else ", or else the template's sphere is as uneven.")
         )
     return result
 
@@ -103,7 +104,7 @@ def _aligned(surface: Surface, template: SphereMap, progress: Progress) -> tuple
     template = SphereMap(Surface(template.surface.points, sphere.triangles), sphere)
     if not template.surface.area > 0:
         raise InputError("No triangle of the template has any area. Check its coordinates.")
-    directions = _unfold(surface, Guide(template.surface, sphere), stage(progress, 0, 0.9))
+    directions = _unfold(surface, Guide(template), stage(progress, 0, 0.9))
     matches = template.points_at(directions, stage(progress, 0.9, 1))
     return directions, rigid_motion(surface.points, matches, surface.vertex_areas)
 

@@ -54,4 +54,4 @@ class SphereMap:
         """
         sphere = Surface(self.sphere.points, self.surface.triangles)
         places = SurfaceLocator(sphere).closest(unit_vectors(directions), progress)
-        return places.interpolate(self.surface.points)
+        return np.einsum("mk,mki->mi", places.weights, self.surface.points[places.corners])

@@ -8,6 +8,7 @@ from neuroharmonics.core.arrays import Array, unit_vectors
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.threads import thread_count
 from neuroharmonics.mesh.surface import Surface
+from neuroharmonics.sphere.mapping.sphere_map import SphereMap
 
 _ROWS = 128  # of the table of the template's shape over latitude and longitude
 _TRIED_ROTATIONS = 3000
@@ -35,11 +36,16 @@ def rigid_motion(points: Array, matches: Array, weights: Array) -> Array:
 
 
 class Guide:
-    """A template's surface and unit sphere, ready for other maps to follow."""
+    """A template, ready for other maps to follow."""
 
-    def __init__(self, surface: Surface, sphere: Surface) -> None:
-        count = min(max(40_000, surface.vertex_count), 400_000)
-        self._shape, self._directions = _samples(surface, sphere, count)
+    def __init__(self, template: SphereMap) -> None:
+        count = min(max(40_000, template.surface.vertex_count), 400_000)
+        self._shape, self._directions, corners = _samples(template.surface, template.sphere, count)
+        # Another program's sphere may be far from equal-area. A map that is to correspond to it
+        # must then be distorted alike.
+        is_equal_area = template.share_within(1.3) > 0.9
+        ratios = np.ones(template.surface.vertex_count) if is_equal_area else template.area_ratios
+        self._ratios = ratios[corners].mean(axis=1).clip(0.1, 10)
         self._matches = KDTree(np.hstack([self._shape, _SPHERE_WEIGHT * self._directions]))
         row, column = (np.mgrid[:_ROWS, : 2 * _ROWS] + 0.5) * np.pi / _ROWS
         across = -np.sin(row)
@@ -51,10 +57,10 @@ class Guide:
 
         All turns are searched, so the surface may lie in any pose.
         """
-        shape, directions = _samples(surface, sphere, 500)
+        shape, directions, _ = _samples(surface, sphere, 500)
         random = np.random.default_rng(0)
         turns = Rotation.from_quat(random.normal(size=(_TRIED_ROTATIONS, 4)))
-        misfits = self._misfits(turns, shape, directions)[0]
+        misfits = _misfit(*self._compare(turns, shape, directions))
         found = []
         while len(found) < _REFINED_ROTATIONS:
             turn = turns[int(misfits.argmin())]
@@ -62,16 +68,19 @@ class Guide:
             for reach in 0.15 * 0.6 ** np.arange(6):
                 near = Rotation.from_rotvec(reach * random.normal(size=(40, 3))) * turn
                 near = Rotation.concatenate([turn, near])
-                local, poses = self._misfits(near, shape, directions)
-                turn = near[int(local.argmin())]
-            found.append((local.min(), turn, poses[local.argmin()]))
-        found.sort(key=lambda each: each[0])
-        least, best, pose = found[0]
-        _warn_if_doubtful(least, pose, [m for m, t, _ in found if _far_apart(t, best)])
-        return np.asarray(best.as_matrix())
+                turn = near[int(_misfit(*self._compare(near, shape, directions)).argmin())]
+            found.append(turn)
+        turns = Rotation.concatenate(found)
+        distances, poses = self._compare(turns, shape, directions)
+        best = int(_misfit(distances, poses).argmin())
+        _warn_if_doubtful(
+            distances, poses, best, (turns * turns[best].inv()).magnitude() > _DISTINCT
+        )
+        return np.asarray(turns[best].as_matrix())
 
-    def targets(self, points: Array, directions: Array, weights: Array) -> Array:
-        """Where on the sphere (n, 3) the template has the places most like these vertices.
+    def targets(self, points: Array, directions: Array, weights: Array) -> tuple[Array, Array]:
+        """Where on the sphere (n, 3) the template has the places most like these vertices, and
+        the area ratios (n,) to aim for there.
 
         The `points` are first laid onto the template by the affine map that their present
         `directions` imply.
@@ -80,7 +89,8 @@ class Guide:
         weighted = terms.T * weights
         affine = np.linalg.lstsq(weighted @ terms, weighted @ self._at(directions), rcond=None)[0]
         sought = np.hstack([terms @ affine, _SPHERE_WEIGHT * directions])
-        return np.asarray(self._directions[self._matches.query(sought, workers=thread_count())[1]])
+        nearest = self._matches.query(sought, workers=thread_count())[1]
+        return self._directions[nearest], self._ratios[nearest]
 
     def _at(self, directions: Array) -> Array:
         """The template's points (..., 3) at these places on its sphere, to within a degree."""
@@ -89,7 +99,7 @@ class Guide:
         column = (np.arctan2(y, x) + np.pi) * (_ROWS / np.pi)
         return self._table[row.astype(int).clip(0, _ROWS - 1), column.astype(int) % (2 * _ROWS)]
 
-    def _misfits(self, turns: Rotation, shape: Array, directions: Array) -> tuple[Array, Array]:
+    def _compare(self, turns: Rotation, shape: Array, directions: Array) -> tuple[Array, Array]:
         """For each turn of the sphere: the surfaces' distance once they are rigidly aligned, and
         the angle by which that alignment rotates the surface."""
         matches = self._at(directions @ turns.as_matrix().transpose(0, 2, 1))
@@ -100,17 +110,20 @@ class Guide:
         agreement = np.sum(poses * covariances, axis=(1, 2))
         distances = np.sqrt(np.maximum(1 - agreement**2 / sizes, 0))
         angles = np.arccos(((np.trace(poses, axis1=1, axis2=2) - 1) / 2).clip(-1, 1))
-        # Another subject's almond may fit a little better upside down. Scans are seldom upside
-        # down, so a large rotation has to be clearly better.
-        return distances * (1 + 0.5 * np.sin(angles / 2) ** 2), angles
+        return distances, angles
 
 
-def _far_apart(first: Rotation, second: Rotation) -> bool:
-    return bool((first * second.inv()).magnitude() > _DISTINCT)
+def _misfit(distances: Array, poses: Array) -> Array:
+    """Another subject's almond may fit a little better upside down. Scans are seldom upside down,
+    so a large rotation has to be clearly better."""
+    return np.asarray(distances * (1 + 0.5 * np.sin(poses / 2) ** 2))
 
 
-def _warn_if_doubtful(misfit: float, pose: float, rivals: list[float]) -> None:
-    if rivals and min(rivals) < 1.1 * misfit:
+def _warn_if_doubtful(distances: Array, poses: Array, best: int, rivals: Array) -> None:
+    pose = poses[best]
+    # The pose speaks for an orientation only if the surfaces already lie alike.
+    scores = _misfit(distances, poses) if pose < np.radians(30) else distances
+    if (scores[rivals] < 1.1 * scores[best]).any():
         notify(
             "The surface fits the template about as well in another orientation, so the "
             "correspondence may be turned round. Check that both are the same structure from "
@@ -123,9 +136,9 @@ def _warn_if_doubtful(misfit: float, pose: float, rivals: list[float]) -> None:
         )
 
 
-def _samples(surface: Surface, sphere: Surface, count: int) -> tuple[Array, Array]:
+def _samples(surface: Surface, sphere: Surface, count: int) -> tuple[Array, Array, Array]:
     """Points (count, 3) spread evenly over a surface, centred and scaled to an RMS radius of 1,
-    and their places on its sphere."""
+    their places on its sphere, and the corners of their triangles."""
     shares = np.cumsum(surface.triangle_areas) / surface.area
     corners = surface.triangles[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
     weights = np.random.default_rng(0).dirichlet(np.ones(3), count)
@@ -133,4 +146,4 @@ def _samples(surface: Surface, sphere: Surface, count: int) -> tuple[Array, Arra
         np.einsum("nk,nki->ni", weights, m.points[corners]) for m in (surface, sphere)
     )
     points -= points.mean(axis=0)
-    return points / np.sqrt(np.sum(points**2) / count), unit_vectors(places)
+    return points / np.sqrt(np.sum(points**2) / count), unit_vectors(places), corners

@@ -85,11 +85,17 @@ class Unfolding:
     def _energy(self, *, guided: bool = True) -> Energy:
         level = self.level
         pull, targets = np.zeros(self._count), np.zeros((3, self._count))
+        areas = level.areas
         if guided and self._guide is not None:
             pull = _PULL * level.masses
-            targets = self._guide.targets(level.surface.points, self._positions.T, level.masses).T
+            places, ratios = self._guide.targets(
+                level.surface.points, self._positions.T, level.masses
+            )
+            targets = places.T
+            areas = areas * ratios[level.surface.triangles].mean(axis=1)
+            areas *= 4 * np.pi / areas.sum()
         corners = np.ascontiguousarray(level.surface.triangles.T)
-        return Energy(corners, level.areas, self._angle_weight * self._weights, pull, targets)
+        return Energy(corners, areas, self._angle_weight * self._weights, pull, targets)
 
     def _sweep(self, energy: Energy, times: int) -> None:
         classes = [Stars(energy, each) for each in colour_classes(self.level.pairs, self._count)]
