@@ -8,7 +8,6 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file
 from neuroharmonics.scene.ball import surface_to_volume
 
 
@@ -79,7 +78,7 @@ def run(args: Namespace, context: Context) -> Summary:
         arrays.append(files.attach_map(models[-1], data))
     reference = files.read_volume(scene, args.reference) if args.reference else None
     mask = files.read_volume(scene, args.mask) if args.mask else None
-    check_output_file(args.out)
+    files.check_output(args.out, "volume")
     result = surface_to_volume(
         scene,
         models,

@@ -16,7 +16,6 @@ from neuroharmonics.cli.patch_options import (
 )
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file
 from neuroharmonics.nodes import add_points
 from neuroharmonics.scene.patch import cut_patch, cut_patch_by_label
 
@@ -66,7 +65,7 @@ def run(args: Namespace, context: Context) -> Summary:
             for path in args.boundary
         ]
         inside = add_points(scene, np.array([args.inside]), "inside") if args.inside else None
-        check_output_file(args.out)
+        files.check_output(args.out, "surface")
         result = cut_patch(
             scene,
             model,
@@ -78,8 +77,8 @@ def run(args: Namespace, context: Context) -> Summary:
         )
     else:
         array = files.attach_map(model, args.mask)
-        check_output_file(args.out)
+        files.check_output(args.out, "surface")
         result = cut_patch_by_label(
             scene, model, array, args.labels, outside=args.outside, progress=context.progress
         )
-    return write_result(result.model, result.summary, args, context)
+    return write_result(result.model, result.summary, args, context, like=model)

@@ -7,7 +7,6 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_folder
 from neuroharmonics.cli.patch_options import add_edge_length
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_folder
 from neuroharmonics.scene.patch import extract_white_surface
 
 
@@ -38,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace, context: Context) -> Summary:
     t1 = files.read_volume(context.scene, args.t1)
-    check_output_folder(args.out)
+    files.check_output(args.out, "folder")
     result = extract_white_surface(
         context.scene,
         t1,

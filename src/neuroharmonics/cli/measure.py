@@ -8,7 +8,6 @@ from neuroharmonics.cli.options import add_out_file
 from neuroharmonics.cli.patch_options import add_outside, add_surface, write_map_result
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file
 from neuroharmonics.patch.maps import INTERPOLATIONS, THICKNESS_METHODS
 from neuroharmonics.scene.patch import map_curvature, map_thickness, map_volume
 
@@ -52,7 +51,7 @@ def run(args: Namespace, context: Context) -> Summary:
     outer = args.thickness or args.pial
     pial = files.read_model(scene, outer, coordinates=args.coordinates) if outer else None
     volume = files.read_volume(scene, args.volume) if args.volume else None
-    check_output_file(args.out)
+    files.check_output(args.out, "map")
     if args.curvature:
         result = map_curvature(
             scene, model, kind=args.curvature, outside=args.outside, progress=progress
@@ -63,4 +62,4 @@ def run(args: Namespace, context: Context) -> Summary:
         result = map_volume(
             scene, model, volume, pial=pial, interpolation=args.interpolation, progress=progress
         )
-    return write_map_result(result, args, context)
+    return write_map_result(result, args, context, like=model)

@@ -7,7 +7,6 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
 from neuroharmonics.cli.patch_options import write_map_result
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file
 from neuroharmonics.scene.patch import paste_map
 
 
@@ -24,6 +23,6 @@ def run(args: Namespace, context: Context) -> Summary:
     patch = files.read_model(scene, args.patch, coordinates=args.coordinates)
     array = files.attach_map(patch, args.data)
     whole = files.read_model(scene, args.onto, coordinates=args.coordinates)
-    check_output_file(args.out)
+    files.check_output(args.out, "map")
     result = paste_map(scene, patch, array, whole, progress=context.progress)
-    return write_map_result(result, args, context)
+    return write_map_result(result, args, context, like=whole)

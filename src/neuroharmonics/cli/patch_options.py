@@ -57,16 +57,20 @@ def add_follow(parser: ArgumentParser, default: str) -> None:
     add_coordinates(parser, "--points-coordinates", of="points")
 
 
-def write_result(node: Node, summary: Summary, args: Namespace, context: Context) -> Summary:
+def write_result(
+    node: Node, summary: Summary, args: Namespace, context: Context, like: Node | None = None
+) -> Summary:
     with files.output_file(args.out) as path:
-        files.write_node(node, path)
+        files.write_node(node, path, like=like)
         context.write_report(args.report, summary)
     return summary
 
 
-def write_map_result(result: PatchResult, args: Namespace, context: Context) -> Summary:
+def write_map_result(result: PatchResult, args: Namespace, context: Context, like: Node) -> Summary:
     array = str(result.array)
     with files.output_file(args.out) as path:
-        files.write_map(map_of(result.model, array), path, model=result.model, name=array)
+        files.write_map(
+            map_of(result.model, array), path, model=result.model, name=array, like=like
+        )
         context.write_report(args.report, result.summary)
     return result.summary

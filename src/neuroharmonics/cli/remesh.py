@@ -7,7 +7,6 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_file
 from neuroharmonics.cli.patch_options import add_edge_length, add_maps, add_surface, write_result
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file
 from neuroharmonics.scene.patch import remesh_model
 
 
@@ -22,8 +21,8 @@ def run(args: Namespace, context: Context) -> Summary:
     model = files.read_model(context.scene, args.surface, coordinates=args.coordinates)
     for source in args.maps:
         files.attach_map(model, source)
-    check_output_file(args.out)
+    files.check_output(args.out, "surface")
     result = remesh_model(
         context.scene, model, edge_length=args.edge_length, progress=context.progress
     )
-    return write_result(result.model, result.summary, args, context)
+    return write_result(result.model, result.summary, args, context, like=model)

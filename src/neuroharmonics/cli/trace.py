@@ -7,7 +7,6 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_file
 from neuroharmonics.cli.patch_options import add_follow, add_outside, add_surface, write_result
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file
 from neuroharmonics.scene.patch import trace_curve
 
 
@@ -26,7 +25,7 @@ def run(args: Namespace, context: Context) -> Summary:
     scene = context.scene
     model = files.read_model(scene, args.surface, coordinates=args.coordinates)
     points = files.read_landmarks(scene, args.points, coordinates=args.points_coordinates)
-    check_output_file(args.out)
+    files.check_output(args.out, "landmarks")
     result = trace_curve(
         scene,
         model,

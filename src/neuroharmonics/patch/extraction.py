@@ -114,8 +114,7 @@ def _clipped(surface: Surface, box: Box) -> Surface:
     polydata = to_polydata(surface)
     for inward, size in zip(np.vstack([box.axes, -box.axes]), np.tile(box.size, 2), strict=True):
         face = vtkPlane()
-        # A hair inside, since a box drawn on whole millimetres runs exactly through vertices.
-        face.SetOrigin(box.centre - inward * size * (0.5 - 1e-4))
+        face.SetOrigin(box.centre - inward * size / 2)
         face.SetNormal(inward)
         clip = vtkClipPolyData()
         clip.SetInputData(polydata)

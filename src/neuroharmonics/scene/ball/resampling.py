@@ -106,7 +106,7 @@ def surface_to_volume(
     filled = _check_coverage(volume, where)
 
     data = values[known]
-    colours = "diverging" if data.min() < 0 < data.max() else "sequential"
+    colours = "diverging" if min(np.mean(data < 0), np.mean(data > 0)) > 0.02 else "sequential"
     shown = value_limits(data, colours)
     centre = grid.to_ras(np.array(np.unravel_index(_middle(filled), grid.shape)))
     summary = Summary(
@@ -143,7 +143,7 @@ def _joined(
     values = np.concatenate(maps)
     if zeros_missing:
         values[values == 0] = np.nan
-    elif 0.02 < np.mean(values == 0) < 0.2 and not (values < 0).any() and np.nansum(values % 1):
+    elif 0.02 < np.mean(values == 0) < 0.2 and np.mean(values < 0) < 0.02 and np.nansum(values % 1):
         notify(
             f"{np.mean(values == 0):.0%} of the values are exactly 0, and were fitted as data. "
             "If they mark the medial wall, treat zeros as missing."

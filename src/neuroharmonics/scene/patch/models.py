@@ -79,7 +79,11 @@ def show(model: Node, surface: Surface, array: str | None) -> SurfacePicture:
     if array is None:
         return SurfacePicture(model.GetName(), surface)
     values = map_of(model, array).reshape(surface.vertex_count, -1)[:, 0]
-    colours = "diverging" if (values < 0).any() and (values > 0).any() else "sequential"
+    colours = (
+        "diverging"
+        if min(np.sum(values < 0), np.sum(values > 0)) > 0.02 * np.isfinite(values).sum()
+        else "sequential"
+    )
     unit = UNITS.get(array, "")
     show_map(model, array, title=f"{array} ({unit})" if unit else array, colours=colours)
     return SurfacePicture(model.GetName(), surface, {array: values}, unit, colours)
