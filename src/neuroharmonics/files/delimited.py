@@ -12,6 +12,7 @@ from neuroharmonics.core.errors import InputError
 # A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe leads.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#NV|#[A-Z/0]+[!?]")
 _LONGEST_SAMPLE = 100_000
 
 
@@ -45,6 +46,19 @@ def split_rows(text: str, delimiter: str | None = None) -> Sheet:
     return sheet_of(list(_rows(lines, delimiter, strict=True)), delimiter)
 
 
+def resplit(sheet: Sheet) -> Sheet:
+    """Split again where a spreadsheet that expected another separator put each line in one cell."""
+    cells = [row.cells[0] for row in sheet.rows if len(row.cells) == 1]
+    if not cells or len(cells) < len(sheet.rows) or not re.search(r"[,;\t ]", cells[-1]):
+        return sheet
+    if re.fullmatch(r"[^,; ]*,\d+", cells[-1]):  # One number with a decimal comma
+        return sheet
+    lines = [""] * sheet.rows[-1].line
+    for row in sheet.rows:
+        lines[row.line - 1] = row.cells[0].replace("\n", " ")
+    return split_rows("\n".join(lines))
+
+
 def sheet_of(rows: list[Row], delimiter: str) -> Sheet:
     for row in rows:
         while row.cells and not row.cells[-1]:
@@ -57,7 +71,8 @@ def sheet_of(rows: list[Row], delimiter: str) -> Sheet:
 
 
 def is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//")) and not row.cells[0].startswith("#N/A")
+    first = row.cells[0]
+    return first.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 def heading_key(heading: str) -> str:

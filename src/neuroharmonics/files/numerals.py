@@ -25,6 +25,8 @@ _SPELLINGS = re.compile(
     )""",
     re.VERBOSE | re.ASCII,
 )
+# Typographic minus signs, and the full-width digits and signs of East Asian keyboards.
+_PLAIN_SIGNS = str.maketrans("−–０１２３４５６７８９．＋－", "--0123456789.+-")
 _SHOW_POINT = {"point", "grouped_by_commas"}
 _SHOW_COMMA = {"comma", "grouped_by_points"}
 
@@ -76,12 +78,12 @@ def numbers_in(sheet: Sheet, columns: Sequence[int]) -> Array:
 
 
 def _spelling(cell: str) -> str | None:
-    match = _SPELLINGS.fullmatch(_with_plain_minus(cell))
+    match = _SPELLINGS.fullmatch(_in_ascii(cell))
     return match.lastgroup if match else None
 
 
-def _with_plain_minus(cell: str) -> str:
-    return cell if cell.isascii() else cell.replace("−", "-").replace("–", "-")
+def _in_ascii(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(_PLAIN_SIGNS)
 
 
 def _settle(
@@ -100,7 +102,7 @@ def _settle(
 
 
 def _respell(cell: str, spelling: str) -> str:
-    cell = _with_plain_minus(cell)
+    cell = _in_ascii(cell)
     if spelling in ("whole", "point"):
         return cell
     separators = {"grouped_by_commas": ",", "grouped_by_points": r"\."}.get(spelling, "[ '’]")

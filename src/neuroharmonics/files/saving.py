@@ -102,6 +102,8 @@ def _write_through_slicer(node: Node, file: Path) -> None:
     """ITK and Teem do not always notice a full disk, so what they wrote is read back."""
     with output_file(file) as temporary, untracked():
         storage.write_from(node, temporary)
+        if not temporary.exists():
+            raise InputError(f'"{node.GetName()}" is empty.')
         try:
             if node.IsA("vtkMRMLSegmentationNode"):
                 nrrd.checked_header(temporary)

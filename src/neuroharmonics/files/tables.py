@@ -1,5 +1,6 @@
 """Tables of subjects and of results: CSV, TSV and xlsx."""
 
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from neuroharmonics.files.delimited import (
     heading_key,
     is_comment,
     join_rows,
+    resplit,
     split_rows,
 )
 from neuroharmonics.files.inputs import PathLike, extension, first_bytes, reading, split_part
@@ -21,6 +23,10 @@ from neuroharmonics.files.outputs import check_output_file, write_bytes
 from neuroharmonics.files.text import read_text
 
 _ROWS_SEARCHED_FOR_HEADER = 50
+_UNIT = re.compile(
+    r"[(\[].{1,20}[)\]]|[cmuµμ]m(\^?[23²³])?|ml|kg|%|y(ea)?rs?|months", re.IGNORECASE
+)
+_TOTALS = ("total", "totals", "grandtotal", "sum", "mean", "average")
 
 
 def read_table(path: PathLike, *, expect: str | None = None) -> Table:
@@ -31,7 +37,7 @@ def read_table(path: PathLike, *, expect: str | None = None) -> Table:
     """
     path, part = split_part(path)
     with reading(path) as file:
-        sheet = read_cells(file, part)
+        sheet = read_cells(file, part, expect)
         start = header_index(sheet.rows, expect)
         header = sheet.rows[start]
         if start:
@@ -42,6 +48,7 @@ def read_table(path: PathLike, *, expect: str | None = None) -> Table:
             for row in sheet.rows[start + 1 :]
             if row.cells != header.cells and not _is_remark(row, len(headings))
         ]
+        rows = without_totals(rows[1:] if rows and is_units_row(rows[0]) else rows, file)
         if not rows:
             raise InputError(f"it has no rows below the header on line {header.line}.")
         columns = {column: [row.cell(column) for row in rows] for column in headings}
@@ -69,14 +76,46 @@ def is_workbook(file: Path) -> bool:
     return first_bytes(file, 4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_cells(file: Path, part: str | None = None) -> Sheet:
-    """The rows of a workbook or of delimited text, told apart by content."""
+def read_cells(file: Path, part: str | None = None, expect: str | None = None) -> Sheet:
+    """The rows of delimited text or of a workbook, told apart by content.
+
+    Without `part`, a workbook gives its first sheet with the `expect`ed heading, else its fullest.
+    """
     if first_bytes(file, 1) == b"\xd0" and is_workbook(file):
         raise InputError("it is an old or password-protected workbook. Save it as xlsx or CSV.")
-    sheet = xlsx.read_sheet(file, part) if is_workbook(file) else split_rows(read_text(file))
-    if not sheet.rows:
+    sheets = (
+        xlsx.read_sheets(file, part) if is_workbook(file) else {"": split_rows(read_text(file))}
+    )
+    if not any(sheet.rows for sheet in sheets.values()):
         raise InputError("it has no cells with content.")
-    return sheet
+    name = max(sheets, key=lambda name: sum(len(row.cells) for row in sheets[name].rows))
+    name = next((each for each, sheet in sheets.items() if _rows_with(sheet.rows, expect)), name)
+    if len(sheets) > 1:
+        notify(
+            f'{file.name} has {len(sheets)} sheets, and "{name}" was read. Choose another by name '
+            f"or number, as in {file.name}#2."
+        )
+    return resplit(sheets[name])
+
+
+def is_units_row(row: Row) -> bool:
+    """Whether a row holds nothing but units and blanks, as one below a header may."""
+    return all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in row.cells)
+
+
+def without_totals(rows: list[Row], file: Path) -> list[Row]:
+    """The rows without a last one that sums up the others."""
+    if len(rows) > 2 and heading_key(next(filter(None, rows[-1].cells))) in _TOTALS:
+        notify(f"{file.name}: line {rows[-1].line} was left out, as a summary of those above it.")
+        return without_totals(rows[:-1], file)
+    return rows
+
+
+def _rows_with(rows: list[Row], heading: str | None) -> list[int]:
+    top = rows[:_ROWS_SEARCHED_FOR_HEADER] if heading else []
+    return [
+        i for i, row in enumerate(top) if heading_key(heading or "") in map(heading_key, row.cells)
+    ]
 
 
 def header_index(rows: list[Row], expect: str | None = None) -> int:
@@ -87,10 +126,8 @@ def header_index(rows: list[Row], expect: str | None = None) -> int:
     counts = Counter(filled[len(filled) // 2 :])
     usual = max(counts, key=lambda width: (counts[width], width))
     full = [index for index in range(len(top)) if filled[index] >= usual]
-    if expect is not None:
-        for index in [*full, *range(len(top))]:
-            if heading_key(expect) in map(heading_key, top[index].cells):
-                return index
+    if expected := _rows_with(top, expect):
+        return next((index for index in expected if index in full), expected[0])
     return next((index for index in full[:-1] if not _is_remark(top[index], usual)), full[0])
 
 

@@ -1,6 +1,7 @@
 """The one place where bytes become text, however they were saved."""
 
 import codecs
+import locale
 import re
 import unicodedata
 import warnings
@@ -24,6 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]")
 _WIDE_SPACE = re.compile("[\u00a0\u2007\u2009\u202f\u3000]")
 
@@ -34,8 +36,7 @@ def read_text(file: Path) -> str:
     Call it inside `inputs.reading`.
     """
     TEXT_BYTES.check(file.stat().st_size, "it")
-    if not peek_text(file):
-        raise InputError("it holds no text: it is blank, binary or damaged.")
+    _require_text(_decoded_head(file))
     content = file.read_bytes()
     encoding = _encoding(content)
     try:
@@ -44,15 +45,18 @@ def read_text(file: Path) -> str:
         if encoding != "utf-8":
             raise
         text = _decode_legacy(content, file)
-    if "\x00" in text:
-        raise InputError("it has zero bytes in its text, so it is damaged. Save or copy it again.")
-    return tidy(text)
+    _require_text(text)
+    text = tidy(text)
+    if "```" in text[:100]:  # Pasted from a chat or a README, with its fences.
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    if not text.strip():
+        raise InputError("the file is blank. Save or copy it again.")
+    return text
 
 
 def peek_text(file: Path) -> str:
     """The start of a file as text, to tell its format by; empty if the file is binary."""
-    head = first_bytes(file)
-    text = head.decode(_encoding(head), errors="replace")
+    text = _decoded_head(file)
     return "" if _CONTROL_CHARACTER.search(text) else tidy(text)
 
 
@@ -95,14 +99,42 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
+def _decoded_head(file: Path) -> str:
+    head = first_bytes(file)
+    return head.decode(_encoding(head), errors="replace")
+
+
+def _require_text(text: str) -> None:
+    if found := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"it is binary or damaged, not text: line {line} has the control character "
+            f"{found[0]!r}. Give the right file, or save it again as plain text."
+        )
+
+
+def _code_page(content: bytes) -> str:
+    """This computer's own code page if it is Windows, else a Western one."""
+    if re.fullmatch(r"cp(?!65001)\d+", own := locale.getencoding()):
+        return own
+    # Western letters lie above 0xBF in Windows-1252, and from 0x80 to 0x9F in Mac Roman.
+    mac = re.search(rb"[a-z][\x80-\x84\x86-\x90\x98\x9a\x9d\x9f][a-z]", content)
+    return "Mac Roman" if mac and not re.search(rb"[\xe0-\xff]", content) else "Windows-1252"
+
+
 def _decode_legacy(content: bytes, file: Path) -> str:
     """No file says which code page it is in, so the choice is reported with a word to check."""
     content = content.removeprefix(codecs.BOM_UTF8)
-    # Western letters lie above 0xBF in Windows-1252, and from 0x80 to 0x9F in Mac Roman.
-    mac = re.search(rb"[a-z][\x80-\x84\x86-\x90\x98\x9a\x9d\x9f][a-z]", content)
-    name = "Mac Roman" if mac and not re.search(rb"[\xe0-\xff]", content) else "Windows-1252"
-    text = content.decode(name, errors="replace")
-    number, line = next(row for row in enumerate(text.splitlines(), 1) if not row[1].isascii())
+    name = _code_page(content)
+    text = content.decode(errors="surrogateescape")
+    strays = _STRAY_BYTE.findall(text)
+    if len(re.findall("[\xc0-\u017f]", text)) >= len(strays):  # UTF-8, edited in an old program
+        text = _STRAY_BYTE.sub(lambda b: bytes([ord(b[0]) & 255]).decode(name, "replace"), text)
+    else:
+        text = content.decode(name, errors="replace")
+    number, line = next(
+        row for row in enumerate(re.split("\r\n?|\n", text), 1) if not row[1].isascii()
+    )
     word = next(word for word in re.split(r"[ \t,;]", line) if not word.isascii())
     notify(
         f"{file.name} is not UTF-8, so the code page {name} was assumed: line {number} has "

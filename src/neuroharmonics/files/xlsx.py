@@ -8,7 +8,6 @@ from xml.etree.ElementTree import Element, parse
 
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.limits import Limit
-from neuroharmonics.core.notices import notify
 from neuroharmonics.files.archives import open_member
 from neuroharmonics.files.delimited import Row, Sheet, sheet_of
 from neuroharmonics.files.inputs import choose_part
@@ -18,8 +17,8 @@ _XML_BYTES = Limit("bytes in one sheet", 2**27, "Save the sheet as CSV.")
 _CELLS = Limit("cells", 20_000_000, "Save the sheet as CSV.")
 
 
-def read_sheet(file: Path, part: str | None) -> Sheet:
-    """The sheet named or numbered by `part`, or else the first visible one that has content."""
+def read_sheets(file: Path, part: str | None) -> dict[str, Sheet]:
+    """By name, the visible sheets that have content, or the one that `part` names or numbers."""
     with zipfile.ZipFile(file) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError("it is a zip archive, but no .xlsx workbook. Save it as xlsx or CSV.")
@@ -37,17 +36,12 @@ def read_sheet(file: Path, part: str | None) -> Sheet:
         strings = []
         if "xl/sharedStrings.xml" in archive.namelist():
             strings = [_text(item) for item in _xml(archive, "xl/sharedStrings.xml")]
+        sheets = {}
         for entry in entries:
             link = {key.rpartition("}")[2]: value for key, value in entry.items()}["id"]
-            sheet = _cells(_xml(archive, targets[link]), strings)
-            if sheet.rows:
-                if len(entries) > 1:
-                    notify(
-                        f'{file.name} has {len(entries)} sheets, and "{entry.get("name")}" was '
-                        f"read. Choose another by name or number, as in {file.name}#2."
-                    )
-                return sheet
-    raise InputError("it has no cells with content.")
+            if (sheet := _cells(_xml(archive, targets[link]), strings)).rows:
+                sheets[entry.get("name", "")] = sheet
+        return sheets
 
 
 def _xml(archive: zipfile.ZipFile, name: str) -> Element:
@@ -74,7 +68,7 @@ def _cells(worksheet: Element, strings: list[str]) -> Sheet:
             if value := tidy(_value(cell, strings)).strip():
                 row.cells.extend([""] * (column + 1 - len(row.cells)))
                 row.cells[column] = value
-        count += len(row.cells)
+        count = max(count + len(row.cells), row.line)
         _CELLS.check(count, "it")
         rows.append(row)
     return sheet_of(rows, "")

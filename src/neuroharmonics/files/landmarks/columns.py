@@ -1,7 +1,8 @@
 """Landmarks in rows and columns: ``.fcsv`` of every age, CSV, TSV and workbooks."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.files.delimited import Row, Sheet, heading_key, quoted
 from neuroharmonics.files.landmarks.point_set import PointSet, millimetres_per, stated_system
 from neuroharmonics.files.numerals import is_missing, is_number, numbers_in
+from neuroharmonics.files.tables import is_units_row, without_totals
 
 _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 _FCSV_STATUS_COLUMN = 14  # Slicer 5 appends it without a heading; 2 means placed.
@@ -33,10 +35,15 @@ class _Layout:
     width: int | None = None
 
 
-def parse(sheet: Sheet) -> PointSet:
+def parse(sheet: Sheet, file: Path) -> PointSet:
     settings, rows = _split_settings(sheet)
     versioned = "markupsfiducialfileversion" in settings
     layout, rows = _find_layout(rows, settings.get("columns"), versioned)
+    if rows and is_units_row(rows[0]):
+        units = tuple(rows[0].cell(column).strip("()[] ") for column in layout.axes)
+        layout = layout if any(map(is_missing, units)) else replace(layout, units=units)
+        rows = rows[1:]
+    rows = without_totals(rows, file)
     limits.LANDMARKS.check(len(rows), "it")
     if settings.get("numpoints", [""])[0].isdecimal() and len(rows) < int(settings["numpoints"][0]):
         raise InputError(f"it has {len(rows)} of its {settings['numpoints'][0]} points.")
@@ -55,9 +62,12 @@ def parse(sheet: Sheet) -> PointSet:
         stated = stated_system(settings["coordinatesystem"][0])
         if layout.system not in (None, stated):
             raise InputError(f"its header says {stated}, but its columns say {layout.system}.")
+    labels = [" ".join(row.cell(column) for column in layout.label).strip() for row in rows]
+    if all(re.fullmatch(r"\d+[.,]0", label) for label in labels):  # Numbers, saved as floats
+        labels = [label[:-2] for label in labels]
     return PointSet(
         points,
-        [" ".join(row.cell(column) for column in layout.label).strip() for row in rows],
+        labels,
         ["" if layout.description is None else row.cell(layout.description) for row in rows],
         stated=stated,
         usual="LPS" if versioned else "RAS",

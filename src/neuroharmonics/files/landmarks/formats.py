@@ -8,7 +8,7 @@ import numpy as np
 from neuroharmonics.core.arrays import LPS_TO_RAS
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.files.coordinates import checked_system, system_of
-from neuroharmonics.files.delimited import split_rows
+from neuroharmonics.files.delimited import resplit, split_rows
 from neuroharmonics.files.inputs import PathLike, choose_part, extension, reading, split_part
 from neuroharmonics.files.landmarks import columns, markups_json, tag
 from neuroharmonics.files.landmarks.point_set import PointSet
@@ -25,7 +25,7 @@ def read_point_set(path: PathLike, coordinates: str | None = None) -> PointSet:
     path, part = split_part(path)
     with reading(path) as file:
         if is_workbook(file):
-            sets, part = [columns.parse(read_cells(file, part))], None
+            sets, part = [columns.parse(read_cells(file, part), file)], None
         else:
             sets = point_sets_in(file)
         if not sets or not len(sets[0].points):
@@ -35,7 +35,7 @@ def read_point_set(path: PathLike, coordinates: str | None = None) -> PointSet:
         if far.size:
             raise InputError(
                 f"point {far[0] + 1} lies at {chosen.points[far[0]].tolist()}, over 100 m away. "
-                "Has a spreadsheet taken its decimal points for thousands separators?"
+                "Correct it. Has a spreadsheet taken its decimal points for thousands separators?"
             )
         if system_of(file, chosen.stated, chosen.usual, override) == "LPS":
             chosen = replace(chosen, points=chosen.points * LPS_TO_RAS)
@@ -48,7 +48,7 @@ def point_sets_in(file: Path) -> list[PointSet]:
         return markups_json.parse(text)
     if "mni tag point file" in text[:200].lower():
         return tag.parse(text)
-    return [columns.parse(split_rows(text))]
+    return [columns.parse(resplit(split_rows(text)), file)]
 
 
 def write_point_set(landmarks: PointSet, path: PathLike, system: str) -> None:

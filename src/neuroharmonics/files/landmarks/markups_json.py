@@ -1,6 +1,7 @@
 """Slicer's ``.mrk.json``."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -96,8 +97,7 @@ def _position(entry: dict[str, Any], number: int) -> list[float]:
     if status not in ("", "defined"):
         raise InputError(f"point {number} has the unknown positionStatus {status[:20]!r}.")
     if isinstance(position, list) and len(position) == 3:
-        try:
-            return [float(str(value)) for value in position]
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            if np.isfinite(point := [float(str(value)) for value in position]).all():
+                return point
     raise InputError(f"the position of point {number} is {position!r:.60}, not three numbers.")

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import notify
-from neuroharmonics.files.delimited import Row, Sheet, heading_key, is_comment, split_rows
+from neuroharmonics.files.delimited import Row, Sheet, heading_key, is_comment, resplit, split_rows
 from neuroharmonics.files.inputs import extension
 from neuroharmonics.files.maps.stored import StoredMap
 from neuroharmonics.files.numerals import is_missing, is_number, numbers_in
-from neuroharmonics.files.tables import is_workbook, read_cells
+from neuroharmonics.files.tables import is_units_row, is_workbook, read_cells, without_totals
 from neuroharmonics.files.text import read_text
 
 _INDEX_HEADINGS = {"", "vertex", "vertexid", "vertexindex", "index", "id", "node", "point", "no"}
@@ -30,7 +31,7 @@ def read(file: Path, vertex_count: int | None) -> StoredMap:
     sheet = split_rows(text)
     if sheet.delimiter == "," and _has_decimal_commas(sheet):
         sheet = split_rows(text, ";")
-    return _from_sheet(sheet, file, vertex_count)
+    return _from_sheet(resplit(sheet), file, vertex_count)
 
 
 def _plain_values(text: str) -> Array | None:
@@ -45,8 +46,9 @@ def _plain_values(text: str) -> Array | None:
     return None if separator == "," and values.shape[1] == 2 else values
 
 
-def is_data(row: Row) -> bool:
-    return all(is_number(cell) or is_missing(cell) for cell in row.cells)
+def is_data(row: Row, ignored: Collection[int] = ()) -> bool:
+    cells = [cell for column, cell in enumerate(row.cells) if column not in ignored]
+    return bool(cells) and all(is_number(cell) or is_missing(cell) for cell in cells)
 
 
 def _has_decimal_commas(sheet: Sheet) -> bool:
@@ -73,32 +75,62 @@ def _has_decimal_commas(sheet: Sheet) -> bool:
 
 
 def _from_sheet(sheet: Sheet, file: Path, vertex_count: int | None) -> StoredMap:
-    rows = [row for row in sheet.rows if not is_comment(row)]
-    start = next((index for index, row in enumerate(rows) if is_data(row)), None)
-    if start is None:
-        raise InputError("it has no rows of numbers alone. Give a map with a row for each vertex.")
+    rows = without_totals([row for row in sheet.rows if not is_comment(row)], file)
+    width = max((len(row.cells) for row in rows[len(rows) // 2 :]), default=0)
+    worded = _worded_columns(rows, width)
+    start = next((index for index, row in enumerate(rows) if is_data(row, worded)), None)
+    if start is None or len(worded) == width:
+        raise InputError("it has no columns of numbers. Give a map with a row for each vertex.")
+    if len(rows) - start - 1 == vertex_count and _is_second_header(rows[start], start):
+        notify(f"{file.name}: line {rows[start].line} was taken as part of the header.")
+        start += 1
+    elif start and len(rows) - start + 1 == vertex_count and _is_mistyped(rows[start - 1]):
+        start -= 1  # So that it is refused by its line.
     above, rows = rows[:start], rows[start:]
-    # pandas and its kin head unnamed columns 0, 1, 2…
-    numbering = [cell for cell in rows[0].cells if cell]
-    if vertex_count == len(rows) - 1 and numbering == list(map(str, range(len(numbering)))):
-        notify(f"{file.name}: line {rows[0].line} was taken as a header that numbers the columns.")
-        above.append(rows.pop(0))
     width = max(len(row.cells) for row in rows)
-    headings = above[-1].cells if above and len(above[-1].cells) == width else []
-    if sheet.delimiter == " " or (width > 1 and not headings and len(rows[-1].cells) < width):
-        for row in rows:
-            if len(row.cells) < width:
-                raise InputError(
-                    f"line {row.line} has {len(row.cells)} of {width} values. Write NaN for those "
-                    "that are missing."
-                )
-    if above and len(rows) + 1 == vertex_count and re.search(r"^\W*\d", above[-1].cells[0]):
-        rows.insert(0, above[-1])  # A mistyped first value, which is refused by its line below.
-    values = numbers_in(Sheet(rows, sheet.delimiter), range(width))
+    header = next((row for row in above[::-1] if not is_units_row(row)), Row(0, []))
+    if width > 1 and (sheet.delimiter == " " or len(header.cells) != width):
+        _require_full_rows(rows, width, sheet.delimiter)
+    if worded:
+        notify(f"{file.name}: columns of text were left out: {listed(c + 1 for c in worded)}.")
+    columns = [column for column in range(width) if column not in worded]
+    values = numbers_in(Sheet(rows, sheet.delimiter), columns)
     comments = {row.line for row in sheet.rows if is_comment(row)}
     first_line = above[-1].line + 1 if above else 1
     values = _with_gaps(values, rows, comments, first_line, file, vertex_count)
+    headings = [header.cells[column] for column in columns] if len(header.cells) == width else []
     return _without_index(StoredMap(values, headings), file)
+
+
+def _worded_columns(rows: list[Row], width: int) -> list[int]:
+    """The columns that hold text and not one number, such as remarks or the names of regions."""
+    body = rows[len(rows) // 2 :]
+    return [
+        column
+        for column in range(width)
+        if not any(is_number(row.cell(column)) for row in rows)
+        and not all(is_missing(row.cell(column)) for row in body)
+    ]
+
+
+def _is_second_header(row: Row, start: int) -> bool:
+    """Dashes for units below a header; or 0, 1, 2…, as pandas heads unnamed columns."""
+    cells = [cell for cell in row.cells if cell]
+    return cells == list(map(str, range(len(cells)))) or (start > 0 and is_units_row(row))
+
+
+def _is_mistyped(row: Row) -> bool:
+    return bool(re.search(r"\d[.,]\d|^\W*\d|^#", " ".join(row.cells)))
+
+
+def _require_full_rows(rows: list[Row], width: int, delimiter: str) -> None:
+    """Spaces do not show which value is missing, and a short last row may have been cut off."""
+    for row in rows if delimiter == " " else rows[-1:]:
+        if len(row.cells) < width:
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} of {width} values. Write NaN for those that "
+                "are missing."
+            )
 
 
 def _with_gaps(
@@ -111,10 +143,7 @@ def _with_gaps(
 ) -> Array:
     """Empty rows are missing values if that, and only that, gives each vertex a row."""
     filled = [row.line for row in rows]
-    if (
-        vertex_count in values.shape
-        or filled[-1] - first_line >= 2 * max(vertex_count or 0, len(rows)) + 99
-    ):
+    if vertex_count in values.shape:
         return values
     empty = sorted(set(range(first_line, filled[-1])) - comments - set(filled))
     if vertex_count is None and empty and empty[-1] > filled[0]:
@@ -134,14 +163,14 @@ def _counts_vertices(column: Array) -> bool:
 
 
 def _without_index(stored: StoredMap, file: Path) -> StoredMap:
-    """A first column of vertex numbers orders the rows, and is no map."""
+    """A column of vertex numbers orders the rows, and is no map."""
     values, headings = stored.values, stored.headings
-    if values.shape[1] < 2 or not _counts_vertices(values[:, 0]):
+    named = [c for c, heading in enumerate(headings) if heading_key(heading) in _INDEX_HEADINGS]
+    index = next((c for c in (named if headings else [0]) if _counts_vertices(values[:, c])), None)
+    if values.shape[1] < 2 or index is None:
         return stored
-    if headings and heading_key(headings[0]) not in _INDEX_HEADINGS:
-        return stored
-    ordered = values[np.argsort(values[:, 0])]
+    ordered = values[np.argsort(values[:, index])]
     if values.shape[1] == 5 and extension(file) in (".asc", ".dpv"):
         return StoredMap(ordered[:, 4:])  # FreeSurfer's ASCII: vertex, x, y, z, value.
-    notify(f"{file.name}: the first column was taken as vertex numbers, not as a map.")
-    return StoredMap(ordered[:, 1:], headings[1:])
+    notify(f"{file.name}: column {index + 1} was taken as vertex numbers, not as a map.")
+    return StoredMap(np.delete(ordered, index, axis=1), headings[:index] + headings[index + 1 :])

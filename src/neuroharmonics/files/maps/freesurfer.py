@@ -78,7 +78,8 @@ def parse_annot(content: bytes) -> StoredMap:
     if numbered:
         integer()
     take(integer())  # The name of the file that the table came from.
-    names, by_colour = {}, {}
+    names: dict[int, str] = {}
+    by_colour: dict[int, int] = {}
     for row in range(integer() if numbered else entries):
         value = integer() if numbered else row
         names[value] = take(integer()).partition(b"\0")[0].decode(errors="replace")

@@ -37,9 +37,9 @@ def parse_wavefront(text: str) -> StoredMesh:
         backwards = numbers + np.repeat(np.array(vertices_before, int), sizes)
         return np.array(sizes, int), np.where(numbers < 0, backwards, numbers - 1)
 
-    sizes, corners = counted_from_zero("f")
+    face_sizes, face_corners = counted_from_zero("f")
     coordinates = parse_numbers(" ".join(points).replace(",", ".")).reshape(-1, 3)
-    polydata = stored.polygon_mesh(coordinates, corners, sizes)
+    polydata = stored.polygon_mesh(coordinates, face_corners, face_sizes)
     polydata.SetLines(stored.cell_array(*counted_from_zero("l")))
     return StoredMesh(polydata, stored.tagged_system(text[:1000]), {"obj": "wavefront"})
 

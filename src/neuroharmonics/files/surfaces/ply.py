@@ -1,7 +1,7 @@
 """Stanford ``.ply``, as text or binary. Further properties of the vertices become maps."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from neuroharmonics.mesh import Surface
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
 _TYPES |= {"float": "f4", "double": "f8"}
-_BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">", "ascii": ""}
+_BYTE_ORDERS: dict[str, Any] = {"binary_little_endian": "<", "binary_big_endian": ">", "ascii": ""}
 
 
 class _Property(NamedTuple):
@@ -90,7 +90,7 @@ def _read_element(
     body: bytes, place: int, count: int, properties: list[_Property], name: str
 ) -> tuple[dict[str, Array], int]:
     """Each property's values, a list's lengths as "NAME length", and where the element ends."""
-    runs = []
+    runs: list[Array] = []
     while count and properties:
         record = _record_type(body, place, properties, name)
         # Records are read in runs whose lists are as long as the first's: usually all at once.

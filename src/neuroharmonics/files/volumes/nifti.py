@@ -53,7 +53,7 @@ def parse_header(head: bytes) -> Any:
     version = int(head[4:7] == b"n+2")
     if len(head) < _HEADER_BYTES[version]:
         raise cut_short("its header")
-    order = "<" if int.from_bytes(head[:4], "little") in _HEADER_BYTES else ">"
+    order: Any = "<" if int.from_bytes(head[:4], "little") in _HEADER_BYTES else ">"
     return np.frombuffer(head, _header_type(version).newbyteorder(order), 1)[0]
 
 
