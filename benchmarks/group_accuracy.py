@@ -3,15 +3,15 @@
 Needs `pip install brainstat`, which is too heavy for the tests. It downloads nothing here.
 """
 
-import harness
 import numpy as np
 from brainstat.stats._multiple_comparisons import compute_resels, stat_threshold
 from brainstat.stats.SLM import SLM
 from brainstat.stats.terms import FixedEffect
-from support.cohorts import thickness_cohort
 
+import harness
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.stats import RandomField, compare_maps, fit_linear_model, make_design
+from support.cohorts import thickness_cohort
 
 
 def report(what, ours, theirs):

@@ -5,10 +5,10 @@ Our time is that of the whole analysis: the fit, random field theory, FDR and th
 
 import time
 
-import harness
 import numpy as np
 from nilearn.mass_univariate import permuted_ols
 
+import harness
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.threads import thread_count
 from neuroharmonics.mesh import icosphere

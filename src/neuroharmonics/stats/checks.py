@@ -1,13 +1,15 @@
 """Checks of the model's assumptions: normality, independence, equal variance, outliers."""
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.stats.design import Design
 from neuroharmonics.stats.model import LinearFit
 
 _NORMAL_SAMPLES = 4000
+_OUTLIER_VERTICES = 4000
+_MOST_SET_ASIDE = 10
 
 
 def jarque_bera(residuals: Array) -> Array:
@@ -58,9 +60,41 @@ def subject_deviations(fit: LinearFit, design: Design) -> Array:
 
     NaN for a subject that the model fits exactly, such as the only one of its category.
     """
-    freedom = 1 - np.sum(design.basis**2, axis=1)
     squares = np.einsum("ij,ij->i", fit.unit_residuals, fit.unit_residuals) / fit.tested.sum()
-    return np.sqrt(design.df * squares / np.where(freedom > 1e-9, freedom, np.nan))
+    return np.sqrt(design.df * squares / _freedom(design.basis))
+
+
+def outlying_subjects(fit: LinearFit, design: Design) -> Array:
+    """Which subjects' deviations are `outlying`.
+
+    An outlier drags its group's mean along, and would hide among the residuals that this gives
+    the others. So the worst are set aside one by one, and each is judged against a fit without it.
+    """
+    vertices = np.flatnonzero(fit.tested)
+    residuals = fit.unit_residuals[:, vertices[:: 1 + len(vertices) // _OUTLIER_VERTICES]]
+
+    def deviations(rows: Array) -> Array:
+        basis = linalg.orth(design.basis[rows], rcond=1e-9)
+        left = residuals[rows] - basis @ (basis.T @ residuals[rows])
+        return np.sqrt(np.mean(left**2, axis=1) / _freedom(basis))
+
+    rows = np.arange(len(residuals))
+    sizes, flagged = deviations(rows), np.zeros(len(rows), dtype=bool)
+    for _ in range(min(design.df // 3, _MOST_SET_ASIDE)):
+        worst = np.nanargmax(sizes)
+        rest = np.delete(rows, worst)
+        others = deviations(rest)
+        if not outlying(np.append(others, sizes[worst]))[-1]:
+            return flagged
+        flagged[rows[worst]], rows, sizes = True, rest, others
+    flagged[rows] = outlying(sizes)
+    return flagged
+
+
+def _freedom(basis: Array) -> Array:
+    """1 less each row's leverage; NaN if that leaves nothing."""
+    freedom = 1 - np.sum(basis**2, axis=1)
+    return np.where(freedom > 1e-9, freedom, np.nan)
 
 
 def outlying(sizes: Array) -> Array:

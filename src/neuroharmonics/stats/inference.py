@@ -13,7 +13,7 @@ from neuroharmonics.stats.clusters import find_peaks, label_clusters
 from neuroharmonics.stats.design import Design
 from neuroharmonics.stats.fdr import fdr_q
 from neuroharmonics.stats.model import LinearFit, fit_linear_model
-from neuroharmonics.stats.permutation import check_permutations, permute_maximum
+from neuroharmonics.stats.permutation import check_permutations, check_side, permute_maximum
 from neuroharmonics.stats.random_field import RandomField
 from neuroharmonics.stats.resels import SearchRegion, region_from_kernel, region_from_residuals
 
@@ -78,7 +78,8 @@ def compare_maps(
     units. `side` is "both", "positive" or "negative". Clusters are formed where the uncorrected
     p-value of that test is below `cluster_forming_p`. With no `permutations`, their p is NaN.
     """
-    check_permutations(permutations, seed, side, design)
+    check_permutations(permutations, seed, side)
+    check_side(side, design)
     check_levels(alpha, cluster_forming_p)
     if kernel_fwhm is not None and not 0 < kernel_fwhm < np.inf:
         raise InputError(f"The kernel's FWHM must be above 0, not {kernel_fwhm}.")

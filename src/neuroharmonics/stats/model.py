@@ -41,7 +41,7 @@ def fit_linear_model(values: Array, design: Design, *, mask: Array | None = None
     if mask is not None:
         if np.shape(mask) != tested.shape:
             raise InputError(
-                f"The mask has shape {np.shape(mask)}, but there are {len(tested):,} vertices. "
+                f"The mask has shape {np.shape(mask)}, but there are {tested.size:,} vertices. "
                 "Give one value for each."
             )
         tested &= np.nan_to_num(mask) != 0

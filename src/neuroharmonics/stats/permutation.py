@@ -48,16 +48,21 @@ class PermutationNull:
         return float(t if self.design.tested == 1 else t**2 / self.design.tested)
 
 
-def check_permutations(count: int, seed: int, side: str, design: Design) -> None:
+def check_permutations(count: int, seed: int, side: str) -> None:
     require_choice("The side", side, SIDES)
+    if not all(isinstance(value, int | np.integer) and value >= 0 for value in (count, seed)):
+        raise InputError(
+            f"Permutations and seed must be whole numbers from 0 up, not {count} and {seed}."
+        )
+    PERMUTATIONS.check(count, "The test")
+
+
+def check_side(side: str, design: Design) -> None:
     if design.tested > 1 and side != "both":
         raise InputError(
             f'"{design.test}" has {len(design.groups)} groups, and their F test has no side. '
             'Use side "both", or keep two groups in the table.'
         )
-    if not count >= 0 or not seed >= 0:
-        raise InputError(f"Permutations and seed must be 0 or more, not {count} and {seed}.")
-    PERMUTATIONS.check(count, "The test")
 
 
 def permute_maximum(
@@ -76,7 +81,6 @@ def permute_maximum(
     test and the covariates, the partial correlation is Xᵀe / √(1 − |Zᵀe|²). So a block of
     permutations at a block of `vertices` (indices) is one matrix product that fits in cache.
     """
-    check_permutations(count, seed, side, design)
     nuisance = design.basis[:, : -design.tested]
     blocks = []
     for start in range(0, len(vertices), _VERTEX_BLOCK):

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.cohorts import thickness_cohort
 
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
@@ -12,10 +11,11 @@ from neuroharmonics.stats.checks import (
     jarque_bera,
     mean_correlation,
     normality_p,
-    outlying,
+    outlying_subjects,
     subject_deviations,
 )
 from neuroharmonics.stats.fdr import fdr_q
+from support.cohorts import thickness_cohort
 
 VALUES = np.random.default_rng(0).standard_normal((24, 50))
 COLUMNS = {
@@ -133,9 +133,11 @@ def test_the_papers_mean_correlation_is_that_of_independent_coefficients():
     assert chance_correlation(27) == pytest.approx(0.16, abs=0.006)
 
 
-def test_only_the_subject_with_large_residuals_is_an_outlier():
+@pytest.mark.parametrize("offsets", [{}, {7: 3}, {7: 1000}, {7: 50, 2: -20}])
+def test_outliers_are_found_even_when_they_drag_their_groups_mean_along(offsets):
     values, design = VALUES.copy(), make_design(COLUMNS, "two", covariates=["age"])
-    assert not outlying(subject_deviations(fit_linear_model(values, design), design)).any()
-    values[7] *= 4
-    deviations = subject_deviations(fit_linear_model(values, design), design)
-    assert np.flatnonzero(outlying(deviations)).tolist() == [7]
+    for row, offset in offsets.items():
+        values[row] += offset
+    fit = fit_linear_model(values, design)
+    assert set(np.flatnonzero(outlying_subjects(fit, design))) == set(offsets)
+    assert np.mean(subject_deviations(fit, design) ** 2) == pytest.approx(1, abs=0.1)

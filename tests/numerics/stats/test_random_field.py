@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.cohorts import smooth_noise
 
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.mesh import Surface, icosphere
 from neuroharmonics.stats import RandomField, compare_maps, make_design
 from neuroharmonics.stats.resels import region_from_kernel
+from support.cohorts import smooth_noise
 
 PAPER = (2, 0, 4 * np.pi / 0.1257**2)
 SPHERE = icosphere(4)

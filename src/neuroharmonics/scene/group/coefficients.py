@@ -1,0 +1,144 @@
+"""A study's coefficient vectors: Hotelling's T², and the checks of normality and independence."""
+
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import InputError, require_choice
+from neuroharmonics.core.notices import collect_notices, notify
+from neuroharmonics.core.pictures import MatrixPicture
+from neuroharmonics.core.progress import Progress
+from neuroharmonics.core.summary import Figure
+from neuroharmonics.laplace import compute_basis
+from neuroharmonics.scene.group.measuring import Measured
+from neuroharmonics.scene.group.planning import Plan
+from neuroharmonics.sphere.harmonics import degrees_and_orders, real_harmonics
+from neuroharmonics.stats import hotelling
+from neuroharmonics.stats.checks import (
+    chance_correlation,
+    cross_correlation,
+    mean_correlation,
+    normality_p,
+)
+
+BASES = ("auto", "spharm", "laplace", "shape", "none")
+
+_USUAL_MODES = 25
+_MOST_CHECKED = 43**2
+_SHAPE_LEAST = 9
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientFindings:
+    figures: list[Figure]
+    pictures: list[MatrixPicture]
+
+
+def choose_basis(plan: Plan, basis: str, modes: int | None) -> tuple[str, int]:
+    """The basis for Hotelling's T², and the most coefficients to test."""
+    require_choice("The basis", basis, BASES)
+    df = plan.design.df
+    if basis == "auto":
+        basis = "laplace" if plan.sphere is None or plan.mask is not None else "spharm"
+    if basis in ("spharm", "shape") and plan.sphere is None:
+        raise InputError(f'The basis "{basis}" needs spheres. Use "laplace".')
+    least = _SHAPE_LEAST if basis == "shape" else 1
+    modes = max(least, min(_USUAL_MODES, df // 2)) if modes is None else modes
+    if basis != "none" and not least <= modes <= df:
+        raise InputError(
+            f'Hotelling\'s T² in the basis "{basis}" needs at least {least} coefficients, and '
+            f"these subjects allow at most {df}, so it cannot test {modes}."
+        )
+    return basis, modes
+
+
+def analyse_coefficients(
+    plan: Plan, measured: Measured, tested: Array, basis: str, modes: int, progress: Progress
+) -> CoefficientFindings:
+    figures: list[Figure] = []
+    vectors = None
+    if basis != "none":
+        try:
+            vectors, what = _vectors(plan, measured, tested, basis, modes, progress)
+            test = hotelling(vectors, plan.design)
+        except InputError as error:
+            notify(f"Hotelling's T² was left out. {error}")
+        else:
+            figures += [
+                Figure("hotelling_basis", "Hotelling's T² is on", what),
+                Figure("hotelling_coefficients", "Coefficients tested", vectors.shape[1]),
+                Figure("hotelling_t2", "Hotelling's T²", test.t_squared),
+                Figure("hotelling_p", "p of T², which has no side", test.p),
+            ]
+    if plan.sphere is not None:
+        of_map = plan.recipe.measure == "data"
+        rows = [fit["data"] if of_map else fit["shape"][:, 0] for fit in measured.fits]
+        vectors = np.array([row[:_MOST_CHECKED] for row in rows])
+        what = f"SPHARM coefficients of {'the map' if of_map else 'x'}"
+    elif figures:
+        what = "Laplace–Beltrami coefficients"
+    if vectors is None or (plan.sphere is None and not figures):
+        return CoefficientFindings(figures, [])
+    checks = _checks(vectors, plan, what)
+    return CoefficientFindings(figures + checks.figures, checks.pictures)
+
+
+def _vectors(
+    plan: Plan, measured: Measured, tested: Array, basis: str, modes: int, progress: Progress
+) -> tuple[Array, str]:
+    if basis == "shape":
+        degree = min(isqrt(modes // 3 + 1) - 1, plan.recipe.degree)
+        pairs = zip(measured.fits, measured.poses.rotations, strict=True)
+        rows = [(fit["shape"][1 : (degree + 1) ** 2] @ turn).ravel() for fit, turn in pairs]
+        return np.array(rows), f"SPHARM coefficients of the aligned surfaces, degrees 1 to {degree}"
+    if basis == "spharm" and plan.sphere is not None:
+        degree = isqrt(modes) - 1
+        functions, areas = real_harmonics(plan.sphere.points, degree), plan.sphere.vertex_areas
+        what = f"SPHARM coefficients of the measure, to degree {degree}"
+    else:
+        with collect_notices(forward=False):  # about the average's mesh, which is not an input
+            modal = compute_basis(measured.average, modes, mask=tested, progress=progress)
+        functions, areas = modal.eigenvectors, measured.average.vertex_areas
+        what = "Laplace–Beltrami coefficients of the measure on the average surface"
+    weighted = (functions * areas[:, None])[tested]
+    return np.array([row[tested] @ weighted for row in measured.values]), what
+
+
+def _checks(vectors: Array, plan: Plan, what: str) -> CoefficientFindings:
+    """Figures 5 and 6 of Chung et al. (2008), on what the model leaves of each coefficient."""
+    design = plan.design
+    residuals = design.residuals(vectors)
+    p, correlations = normality_p(residuals, design), cross_correlation(residuals)
+    figures = [
+        Figure("coefficients_checked", f"{what} checked", len(p)),
+        Figure("coefficients_not_normal", "Not normal at 0.05 (5% by chance)", int(sum(p < 0.05))),
+        Figure("mean_correlation", "Their mean |correlation|", mean_correlation(correlations)),
+        Figure("chance_correlation", "The same if independent", chance_correlation(design.df)),
+    ]
+    pictures = []
+    if plan.sphere is not None:
+        tiny = np.finfo(float).tiny
+        spread = np.linalg.norm(residuals, axis=0) / np.sqrt(design.df)
+        pictures = [
+            _by_degree(f"{what}: mean", vectors.mean(axis=0), "", "diverging"),
+            _by_degree(f"{what}: SD", np.log10(spread + tiny), "log10 SD", "sequential"),
+            _by_degree(f"{what}: normality", p, "Jarque–Bera p", "significance"),
+        ]
+    # Beyond this many, single cells could not be seen.
+    corner = correlations[:400, :400]
+    title = f"{what}: correlation of the first {len(corner)}"
+    pictures.append(
+        MatrixPicture(title, corner, "coefficient", "coefficient", "r", "diverging", (-1, 1))
+    )
+    return CoefficientFindings(figures, pictures)
+
+
+def _by_degree(title: str, values: Array, unit: str, colours: str) -> MatrixPicture:
+    degree = isqrt(len(values)) - 1
+    l, m = degrees_and_orders(degree)
+    grid = np.full((degree + 1, 2 * degree + 1), np.nan)
+    grid[l, m + degree] = values
+    extent = (-degree - 0.5, degree + 0.5, degree + 0.5, -0.5)
+    return MatrixPicture(title, grid, "order", "degree", unit, colours, extent=extent)

@@ -1,0 +1,125 @@
+"""A table of subjects: its columns, and the files that its rows name."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.core.limits import Limit
+from neuroharmonics.core.notices import collect_notices, notify
+from neuroharmonics.files import read_map, read_surface, read_table
+from neuroharmonics.files.inputs import PathLike, resolve_path, split_part
+from neuroharmonics.mesh import Surface
+from neuroharmonics.stats.design import is_missing
+
+SUBJECTS = Limit("subjects", 20_000, "Split the study.")
+FILE_COLUMNS = ("surface", "sphere", "data")
+_NAME_COLUMNS = ("subject", "subject_id", "participant_id", "id")
+
+
+@dataclass(frozen=True, eq=False)
+class SubjectTable:
+    """`files` has the cells of those `FILE_COLUMNS` that exist, and `variables` all the others.
+    `name_column` is the variable that names the subjects, if one does."""
+
+    path: Path
+    files: dict[str, list[str]]
+    variables: dict[str, list[str]]
+    name_column: str | None
+
+    def __len__(self) -> int:
+        return len(self.files["surface"])
+
+    def name(self, row: int) -> str:
+        if self.name_column:
+            return self.variables[self.name_column][row]
+        surfaces = self.files["surface"]
+        shared = "data" in self.files and surfaces[0] == surfaces[-1]
+        return self.files["data" if shared else "surface"][row]
+
+    def describe(self, rows: list[int] | Array, most: int = 8) -> str:
+        """Rows for a message, counted from 1 below the headings: ``"row 3 (ann), 4 (bo)"``."""
+        return "row " + listed((f"{row + 1} ({self.name(row)})" for row in rows), most)
+
+    def pass_on(self, notices: Iterable[tuple[int, str]], most: int = 10) -> None:
+        """Give each of the rows' notices once, with the rows that it is about."""
+        rows_of: dict[str, set[int]] = defaultdict(set)
+        for row, notice in notices:
+            rows_of[notice].add(row)
+        for notice, rows in list(rows_of.items())[:most]:
+            where = "every row" if len(rows) == len(self) else self.describe(sorted(rows))
+            notify(f"In {where}: {notice}")
+        if others := set().union(*list(rows_of.values())[most:]):
+            notify(f"There are more such notices, for {self.describe(sorted(others))}.")
+
+    def file(self, column: str, row: int) -> Path:
+        if is_missing(self.files[column][row]):
+            raise InputError(f'The cell in column "{column}" is empty. Name a file.')
+        return resolve_path(self.files[column][row], self.path.parent)
+
+
+def read_subject_table(path: PathLike) -> SubjectTable:
+    read = read_table(path, expect="surface")
+    columns = {heading: list(cells) for heading, cells in read.columns.items()}
+    files = {h.lower(): columns.pop(h) for h in list(columns) if h.lower() in FILE_COLUMNS}
+    if "surface" not in files:
+        raise InputError(
+            f'{path} has no column "surface"; its headings are {listed([*files, *columns], 20)}. '
+            "Add one with each subject's surface file."
+        )
+    SUBJECTS.check(len(files["surface"]), str(path))
+    named = (heading for name in _NAME_COLUMNS for heading in columns if heading.lower() == name)
+    return SubjectTable(Path(split_part(path)[0]), files, columns, next(named, None))
+
+
+def group_table_columns(table: PathLike) -> list[str]:
+    """The columns of a table of subjects that can be tested or be covariates. Reads no surface."""
+    subjects = read_subject_table(table)
+    return [heading for heading in subjects.variables if heading != subjects.name_column]
+
+
+class SubjectFiles:
+    """Reads a table's files, keeping each column's last mesh since rows often repeat one.
+
+    What the readers have to say is kept in `notices` by row, so that it is not said once a file.
+    """
+
+    def __init__(self, table: SubjectTable, coordinates: str | None) -> None:
+        self._table, self._coordinates = table, coordinates
+        self._last: dict[str, tuple[Path, Surface]] = {}
+        self.notices: list[tuple[int, str]] = []
+
+    def mesh(self, column: str, row: int) -> Surface:
+        path = self._table.file(column, row)
+        if column not in self._last or self._last[column][0] != path:
+            with self._noting(column, row, path):
+                self._last[column] = path, read_surface(path, coordinates=self._coordinates)
+        return self._last[column][1]
+
+    def data(self, row: int, vertex_count: int | None) -> Array:
+        path = self._table.file("data", row)
+        with self._noting("data", row, path):
+            values = read_one_map(path, vertex_count)
+        if not np.isfinite(values).any():
+            raise InputError(f"{path} holds only missing values. Check the file.")
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @contextmanager
+    def _noting(self, column: str, row: int, path: Path) -> Iterator[None]:
+        with collect_notices(forward=False) as notices:
+            yield
+        for notice in notices:
+            unnamed = notice.replace(str(path), path.name).replace(path.name, f"the {column} file")
+            self.notices.append((row, unnamed))
+
+
+def read_one_map(path: PathLike, vertex_count: int | None) -> Array:
+    values = np.asarray(read_map(path, vertex_count), dtype=np.float64)
+    if values.size != len(values):
+        raise InputError(f"{path} holds {values.shape[1]} maps. Give a file with one.")
+    return values.ravel()
