@@ -31,6 +31,7 @@ COMMANDS = {
     "measure": "map curvature, thickness or a volume on a surface",
     "sphere": "map a closed surface or a label onto the sphere",
     "spharm": "fit weighted spherical harmonics and measure local area",
+    "harmonics": "resample, average and compare saved fits; smooth on the sphere",
     "ball": "resample a surface map into a volume",
     "group": "test a table of subjects, with corrected p-values",
 }

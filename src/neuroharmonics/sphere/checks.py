@@ -48,9 +48,10 @@ def unit_sphere(
                 "they are joined differently. Give the sphere made from this surface."
             )
     if flipped.any():
+        count = int(flipped.sum())
         notify(
-            f"{name} has {flipped.sum()} small flipped triangles, at vertices "
-            f"{listed(np.unique(sphere.triangles[flipped]))}. They are too few to harm the fit."
+            f"{name} has {count} small flipped triangle{'s' * (count > 1)}, at vertices "
+            f"{listed(np.unique(sphere.triangles[flipped]))}. That is too little to harm the fit."
         )
     inward = (angles < 0) != flipped
     return Surface(

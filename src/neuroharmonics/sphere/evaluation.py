@@ -10,7 +10,7 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import Progress, silent
 from neuroharmonics.sphere.harmonics import checked_degree, polar_angles, rotation_derivatives
 from neuroharmonics.sphere.sampler import Sampler
-from neuroharmonics.sphere.series import WaveTables, gauss_grid, to_series
+from neuroharmonics.sphere.series import WaveTables, gauss_grid, images, to_series
 
 if TYPE_CHECKING:
     from neuroharmonics.sphere.coefficients import Coefficients
@@ -34,7 +34,7 @@ class HarmonicEvaluator:
 
     def gradient(self, coefficients: "Coefficients") -> tuple[Array, Array]:
         """∂f/∂θ and (∂f/∂φ) / sin θ, each shaped like `values`: the slopes per radian of arc
-        southward and eastward. At a pole they are the limits along the meridian φ = atan2(y, x)."""
+        southward and eastward. At a pole they are the limits along the meridian φ = 0."""
         turns = self._sample(_rotation_rates(self._columns(coefficients), self.degree), silent)
         south, east = _slopes(np.split(turns.T, 3), self._theta, self._phi)
         shape = len(turns), *coefficients.values.shape[1:]
@@ -88,7 +88,7 @@ def total_area(surface: "Coefficients") -> float:
     rates = _rotation_rates(require_surface(surface).weighted_values, surface.degree)
     theta, phi, steradians = gauss_grid(max(128, 3 * surface.degree))
     turns = WaveTables.at(theta, phi, surface.degree).synthesize(to_series(rates))
-    south, east = _slopes(np.split(turns, 3), theta[:, None], phi)
+    south, east = _slopes(np.split(turns, 3), theta[:, None], images(phi)[:, None])
     return float(np.sum(steradians * _cross_length(south, east)))
 
 

@@ -15,14 +15,11 @@ from neuroharmonics.sphere.checks import safe_degree, unit_sphere, vertex_sterad
 from neuroharmonics.sphere.coefficients import Coefficients
 from neuroharmonics.sphere.harmonics import checked_degree, polar_angles
 from neuroharmonics.sphere.kernel import checked_sigma
-from neuroharmonics.sphere.normal_equations import NormalEquations
+from neuroharmonics.sphere.normal_equations import SHAKY_CONDITION, NormalEquations, Solution
 from neuroharmonics.sphere.sampler import Sampler
 from neuroharmonics.sphere.series import to_series_transposed
 
 ESTIMATORS = ("least-squares", "residual", "quadrature")
-
-SHAKY_CONDITION = 1e3
-"""Past this, errors in the data grow some thirtyfold between the vertices."""
 
 GAP_WEIGHT = 0.01
 """Of a value borrowed for a gap, against 1 for a measured one."""
@@ -42,6 +39,7 @@ class HarmonicFitter:
         self.sphere = unit_sphere(sphere)
         self._angles = polar_angles(self.sphere.points)
         self._sampler = Sampler(*self._angles, self.degree)
+        self._condition: float | None = None
         self._gapped: dict[float, tuple[Array, NormalEquations]] = {}
 
     def fit(
@@ -71,6 +69,7 @@ class HarmonicFitter:
         return Coefficients(fitted.reshape(-1, *np.shape(values)[1:]), sigma)
 
     def _fit_batch(self, columns: Array, known: Array, estimator: str, progress: Progress) -> Array:
+        _require_enough_values(self.degree, int(known.sum()), len(known))
         # Without its mean, a map's accuracy does not depend on where its zero lies.
         weights = known * (self._steradians if estimator == "quadrature" else 1.0)
         mean = weights @ _zeroed(columns, known) / weights.sum()
@@ -79,7 +78,6 @@ class HarmonicFitter:
             filled = self._borrow(columns, known)
             fitted = self._project(filled * self._steradians[:, None], progress)
         else:
-            require_enough_values(self.degree, int(known.sum()), len(known))
             solve = self._by_degree if estimator == "residual" else self._least_squares
             fitted = solve(columns, known, progress)
         fitted[0] += mean * np.sqrt(4 * np.pi)
@@ -90,16 +88,18 @@ class HarmonicFitter:
         fitted = np.zeros_like(right)
         for l in range(self.degree + 1):
             progress(l / (self.degree + 1), f"Fitting degree {l}")
-            solution = equations.solve(right, free=slice(l * l, (l + 1) ** 2), start=fitted)
-            fitted = self._accepted(solution.values, solution.condition)
+            own = slice(l * l, (l + 1) ** 2)
+            fitted = self._accepted(equations.solve(right, free=own, start=fitted))
         return fitted
 
     def _least_squares(self, columns: Array, known: Array, progress: Progress) -> Array:
-        right = self._project(_zeroed(columns, known), stage(progress, 0, 0.2))
-        equations, solving = self._equations(known), stage(progress, 0.2, 1)
+        if self._condition is None:
+            self._condition = self._whole.condition(self.degree, stage(progress, 0, 0.25))
+        self._check(self._condition)
+        right = self._project(_zeroed(columns, known), stage(progress, 0.25, 0.35))
+        equations, solving = self._equations(known), stage(progress, 0.35, 1)
         if known.all():
-            solution = equations.solve(right, progress=solving)
-            return self._accepted(solution.values, solution.condition)
+            return self._accepted(equations.solve(right, progress=solving))
         solution = equations.solve(right, most_steps=200, progress=stage(solving, 0, 0.5))
         fitted, (low, high) = solution.values, equations.fit_range(solution.values)
         least, most = columns[known].min(axis=0), columns[known].max(axis=0)
@@ -109,7 +109,7 @@ class HarmonicFitter:
             weights = np.where(known, 1, GAP_WEIGHT)[:, None]
             right = self._project(self._borrow(columns[:, wild], known) * weights)
             held = self._equations(known, GAP_WEIGHT).solve(right, progress=stage(solving, 0.5, 1))
-            fitted[:, wild] = self._accepted(held.values, held.condition)
+            fitted[:, wild] = self._accepted(held)
         return fitted
 
     def _borrow(self, columns: Array, known: Array) -> Array:
@@ -120,7 +120,11 @@ class HarmonicFitter:
             )
         return fill_gaps(self.sphere.points, columns, known)
 
-    def _accepted(self, fitted: Array, condition: float) -> Array:
+    def _accepted(self, solution: Solution) -> Array:
+        self._check(solution.condition)
+        return solution.values
+
+    def _check(self, condition: float) -> None:
         if condition > SHAKY_CONDITION:
             cure = f"Degrees up to about {min(safe_degree(self.sphere), self.degree - 1)} are safe."
             if np.isinf(condition):
@@ -132,7 +136,6 @@ class HarmonicFitter:
                 f"The sphere's vertices barely support degree {self.degree}: the fit may ripple "
                 f"between them, which spoils its area element. {cure}"
             )
-        return fitted
 
     def _project(self, columns: Array, progress: Progress = silent) -> Array:
         """Yᵀ times columns (n, maps)."""
@@ -178,7 +181,7 @@ def map_columns(values: Array, vertex_count: int) -> Array:
     return columns
 
 
-def require_enough_values(degree: int, known: int, vertex_count: int) -> None:
+def _require_enough_values(degree: int, known: int, vertex_count: int) -> None:
     if (degree + 1) ** 2 > known:
         have = f"{known:,} vertices" + (" with a value" if known < vertex_count else "")
         raise InputError(
@@ -208,7 +211,7 @@ def _batches(columns: Array) -> list[tuple[list[int], Array]]:
     """Runs of maps that are missing at the same vertices, each with the vertices it knows."""
     known = ~np.isnan(columns)
     alike: dict[bytes, list[int]] = {}
-    for index, complete in enumerate(known.all(axis=0)):
+    for index, complete in enumerate(np.asarray(known.all(axis=0))):
         alike.setdefault(b"" if complete else known[:, index].tobytes(), []).append(index)
     return [
         (maps[start : start + _MAPS_PER_BATCH], known[:, maps[0]].copy())

@@ -32,12 +32,13 @@ def degrees_and_orders(degree: int) -> tuple[Array, Array]:
 
 
 def polar_angles(directions: Array) -> tuple[Array, Array]:
-    """θ in [0, π] and φ in [−π, π] of vectors (n, 3) of any length."""
+    """θ in [0, π] and φ in [−π, π] of vectors (n, 3) of any length. At a pole, φ is 0."""
     directions = np.asarray(directions, dtype=np.float64)
     if directions.ndim != 2 or directions.shape[1] != 3 or not np.isfinite(directions).all():
         raise InputError("Directions must be finite vectors in an array of shape (n, 3).")
     x, y, z = directions.T
-    return np.arctan2(np.sqrt(x * x + y * y), z), np.arctan2(y, x)
+    across = np.sqrt(x * x + y * y)
+    return np.arctan2(across, z), np.where(across > 1e-12 * np.abs(z), np.arctan2(y, x), 0)
 
 
 def legendre_by_degree(theta: Array, degree: int) -> Iterator[Array]:

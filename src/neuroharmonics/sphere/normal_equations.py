@@ -1,25 +1,26 @@
 """The normal equations YᵀWY c = YᵀW f of a harmonic fit, solved without forming Y.
 
 The product of two harmonics of degree ≤ k has degree ≤ 2k. So the vertices' weights can be moved
-once onto a grid of (2k + 1) × (4k + 1) points that gives every such product the same sum, and
+once onto a grid of (2k + 1) × (4k + 4) points that gives every such product the same sum, and
 each step of conjugate gradients then costs the same whatever the number of vertices.
 """
 
 from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import Cancelled
 from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.core.threads import parallel_map, thread_count
 from neuroharmonics.sphere.harmonics import degrees_and_orders
-from neuroharmonics.sphere.sampler import Sampler
+from neuroharmonics.sphere.sampler import Sampler, runs
 from neuroharmonics.sphere.series import (
     WaveTables,
     gauss_grid,
-    longitudes,
     midpoints,
-    series_orders,
     to_series,
     to_series_transposed,
 )
@@ -27,8 +28,15 @@ from neuroharmonics.sphere.series import (
 TOLERANCE = 1e-10
 """Of the normal equations' residual, relative to their right side."""
 
-WORST_CONDITION = 1e7
-"""Past this condition number the vertices do not determine the fit, and the solver gives up."""
+SHAKY_CONDITION = 1e4
+"""Past this condition number, errors in the data can grow a hundredfold between the vertices."""
+
+_WORST_CONDITION = 1e7  # the vertices do not determine the fit
+_PATIENCE = 200  # steps, after which a condition number well past shaky ends the search too
+
+_MAPS_PER_RUN = 6
+_WORTH_A_THREAD = 60**2  # coefficients
+_SOLVING = "Solving for the coefficients"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,23 +54,25 @@ class NormalEquations:
     def __init__(
         self, theta: Array, phi: Array, weights: Array, degree: int, progress: Progress = silent
     ) -> None:
-        grid = midpoints(2 * degree + 1), longitudes(4 * degree + 1)
-        sums = Sampler(theta, phi, 2 * degree).gather(weights[:, None], progress)
+        grid = midpoints(2 * degree + 1), midpoints(degree + 1) / 2
+        sums = Sampler(theta, phi, 2 * degree, once=True).gather(weights[:, None], progress)
         # The waves are orthogonal on this grid, so dividing by their norms inverts `gather`.
-        sums *= 4 / (len(grid[0]) * len(grid[1]))
-        sums[:, 0] /= 2
-        sums[:, :, series_orders(2 * degree) == 0] /= 2
+        sums /= len(grid[0]) * len(grid[1])
+        sums[:, :, 0] /= 2
+        sums[:, 0, :, 0] /= 2
         self._weights = WaveTables.at(*grid, 2 * degree).synthesize(sums)
         self._grid = WaveTables.at(*grid, degree)
 
         # YᵀWY acts much like multiplying by the density of the weights; dividing nearly undoes it.
-        *coarse, steradians = gauss_grid(degree + 1)
-        self._coarse = WaveTables.at(coarse[0], coarse[1], degree)
+        rings, longitudes, steradians = gauss_grid(degree + 1)
+        self._coarse = WaveTables.at(rings, longitudes, degree)
         l = degrees_and_orders(degree)[0][:, None]
         blurred = to_series_transposed(self._grid.gather(self._weights))
         blurred *= np.exp(-1.5 * l * (l + 1) / (degree + 1) ** 2)
         density = self._coarse.synthesize(to_series(blurred))
         self._sparsity = steradians / np.maximum(density, 0.01 * weights.sum() / (4 * np.pi))
+        self._even = density.max() < 2 * density.min()  # then that costs more than it saves
+        self._points, self._degree = np.count_nonzero(weights), degree
 
     def apply(self, coefficients: Array) -> Array:
         """YᵀWY times coefficients ((k + 1)², maps)."""
@@ -71,7 +81,20 @@ class NormalEquations:
     def fit_range(self, coefficients: Array) -> tuple[Array, Array]:
         """Each expansion's lowest and highest value, between the vertices too."""
         values = self._grid.synthesize(to_series(coefficients))
-        return values.min(axis=(1, 2)), values.max(axis=(1, 2))
+        return values.min(axis=(1, 2, 3)), values.max(axis=(1, 2, 3))
+
+    def condition(self, degree: int, progress: Progress = silent) -> float:
+        """How well the vertices determine a fit up to `degree`: 1 at best, infinite if they do not.
+
+        Data cannot tell, since their equations have a solution even where two harmonics agree at
+        every vertex. A random right side has none then.
+        """
+        count = (degree + 1) ** 2
+        if self._even and 2 * count < self._points:
+            return 1.0
+        right = np.random.default_rng(0).normal(size=((self._degree + 1) ** 2, 1))
+        condition = self.solve(right, free=slice(0, count), progress=progress).condition
+        return condition if condition < _WORST_CONDITION else np.inf
 
     def solve(
         self,
@@ -79,30 +102,63 @@ class NormalEquations:
         *,
         free: slice = slice(None),
         start: Array | None = None,
-        most_steps: int = 2000,
+        most_steps: int = 1000,
         progress: Progress = silent,
     ) -> Solution:
         """Preconditioned conjugate gradients on each column of `right` = YᵀW f.
 
         Only the coefficients `free` change; the others keep their value in `start`, or zero.
         """
-        solution = np.zeros_like(right) if start is None else start.copy()
-        residual = (right if start is None else right - self.apply(solution))[free].copy()
+        start = np.zeros_like(right) if start is None else start
+        threads = thread_count() if len(right) >= _WORTH_A_THREAD else 1
+        shares = runs(right.shape[1], min(_MAPS_PER_RUN, -(-right.shape[1] // threads)))
+        if len(shares) == 1:
+            return self._iterate(right, start, free, most_steps, progress)
+        fractions, stopped = np.zeros(len(shares)), Event()
+
+        def iterate(index: int) -> Solution:
+            def note(fraction: float, message: str) -> None:
+                if stopped.is_set():
+                    raise Cancelled
+                fractions[index] = fraction
+
+            maps = shares[index]
+            return self._iterate(right[:, maps], start[:, maps], free, most_steps, note)
+
+        def report(fraction: float, message: str) -> None:
+            try:
+                progress(float(fractions.mean()), message)
+            except BaseException:
+                stopped.set()  # or a cancelled job would wait for the running maps to converge
+                raise
+
+        parts = parallel_map(iterate, range(len(shares)), report, _SOLVING)
+        return Solution(np.hstack([p.values for p in parts]), max(p.condition for p in parts))
+
+    def _iterate(
+        self, right: Array, start: Array, free: slice, most_steps: int, progress: Progress
+    ) -> Solution:
+        solution = start.copy()
+        residual = (right - self.apply(start) if start.any() else right)[free].copy()
         goal = TOLERANCE**2 * _dot(right, right)
         direction, padded = np.zeros_like(residual), np.zeros_like(right)
         previous = np.full(right.shape[1], np.inf)
-        lanczos = _Lanczos()
+        lanczos, done = _Lanczos(), 0.0
         for count in range(most_steps):
             error = _dot(residual, residual)
             active = error > goal
             if not active.any():
                 return Solution(solution, lanczos.condition())
-            if count % 25 == 24 and lanczos.condition() > WORST_CONDITION:
+            worst = _WORST_CONDITION if count < _PATIENCE else 10 * SHAKY_CONDITION
+            if count % 25 == 24 and lanczos.condition() > worst:
                 break
-            left = np.log(np.max(error[active] / goal[active])) / np.log(TOLERANCE**-2)
-            progress(float(np.clip(1 - left, 0, 1)), "Solving for the coefficients")
+            digits = np.log(np.max(error[active] / goal[active])) / np.log(TOLERANCE**-2)
+            done = max(done, 1 - float(digits))
+            progress(done, _SOLVING)
             padded[free] = residual
-            guess = _multiply(self._coarse, self._sparsity, padded)[free]
+            guess = (padded if self._even else _multiply(self._coarse, self._sparsity, padded))[
+                free
+            ]
             current = np.where(active, _dot(residual, guess), np.inf)
             carry = np.divide(current, previous, out=np.zeros_like(current), where=active)
             direction = guess + carry * direction

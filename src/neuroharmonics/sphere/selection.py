@@ -17,13 +17,12 @@ from neuroharmonics.sphere.coefficients import Coefficients
 from neuroharmonics.sphere.fitting import (
     ESTIMATORS,
     GAP_WEIGHT,
-    SHAKY_CONDITION,
     fill_gaps,
     map_columns,
 )
 from neuroharmonics.sphere.harmonics import checked_degree, polar_angles
 from neuroharmonics.sphere.kernel import checked_sigma
-from neuroharmonics.sphere.normal_equations import NormalEquations
+from neuroharmonics.sphere.normal_equations import SHAKY_CONDITION, NormalEquations
 from neuroharmonics.sphere.sampler import Sampler
 from neuroharmonics.sphere.series import to_series_transposed
 
@@ -64,12 +63,14 @@ def select_degree(
     require_choice("The estimator", estimator, ESTIMATORS)
     sphere = unit_sphere(sphere)
     columns = map_columns(values, sphere.vertex_count)
-    known = ~np.isnan(columns).any(axis=1)
+    known = np.asarray(~np.isnan(columns).any(axis=1))
     count, maps = int(known.sum()), columns.shape[1]
     if count < 2:
         raise InputError("Too few vertices have a value in every map to choose a degree.")
     top = min(max_degree, isqrt(count // 2) - 1)  # half of the values stay to estimate the noise
-    columns = fill_gaps(sphere.points, columns - columns[known].mean(axis=0), known)
+    weights = vertex_steradians(sphere) if estimator == "quadrature" else np.ones(len(known))
+    mean = np.average(columns[known], axis=0, weights=weights[known])
+    columns = fill_gaps(sphere.points, columns - mean, known)
     floor = _ROUNDING * np.sum(columns[known] ** 2) + np.finfo(float).tiny
 
     squares: list[float] = []
@@ -118,13 +119,16 @@ def _residuals(
             right = to_series_transposed(sampler.gather(columns * weights[:, None]))
             equations = observed if known.all() else NormalEquations(*angles, weights, last)
         fitted = Coefficients(fitted).with_degree(last).values
+        doubtful = estimator == "least-squares" and equations.condition(last) > SHAKY_CONDITION
         for l in range(first, last + 1):
+            if doubtful and equations.condition(l) > SHAKY_CONDITION:
+                return
             free = slice(0 if estimator == "least-squares" else l * l, (l + 1) ** 2)
             if estimator == "quadrature":
                 fitted[free] = right[free]
             else:
                 solution = equations.solve(right, free=free, start=fitted)
-                if solution.condition > SHAKY_CONDITION:
+                if np.isinf(solution.condition):
                     return
                 fitted = solution.values
             weighted = Coefficients(fitted, sigma).weighted_values

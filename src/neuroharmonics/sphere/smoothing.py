@@ -4,16 +4,20 @@ import numpy as np
 
 from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.errors import InputError, require_choice
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.mesh import Surface
-from neuroharmonics.sphere.checks import safe_degree, unit_sphere
-from neuroharmonics.sphere.evaluation import HarmonicEvaluator
-from neuroharmonics.sphere.fitting import HarmonicFitter, map_columns
+from neuroharmonics.sphere.checks import safe_degree, vertex_steradians
+from neuroharmonics.sphere.coefficients import Coefficients
+from neuroharmonics.sphere.fitting import ESTIMATORS, HarmonicFitter, map_columns
+from neuroharmonics.sphere.harmonics import checked_degree, polar_angles
 from neuroharmonics.sphere.kernel import checked_sigma, kernel_fwhm, last_degree
+from neuroharmonics.sphere.sampler import Sampler, runs
+from neuroharmonics.sphere.series import to_series, to_series_transposed
 
 _NEGLIGIBLE_WEIGHT = 1e-6
+_MAPS_PER_BATCH = 47  # and their mask
 
 
 class HeatKernelSmoother:
@@ -32,23 +36,34 @@ class HeatKernelSmoother:
         estimator: str | None = None,
     ) -> None:
         self.sigma = checked_sigma(sigma)
-        sphere = unit_sphere(sphere)
-        self._fitter = HarmonicFitter(sphere, _whole_degree(sigma) if degree is None else degree)
-        self.degree = self._fitter.degree
-        supported = self.degree <= safe_degree(sphere) or degree is not None
-        self.estimator = estimator or ("least-squares" if supported else "quadrature")
+        self.degree = _whole_degree(sigma) if degree is None else checked_degree(degree)
         self.fwhm = kernel_fwhm(sigma, self.degree)
-        self._evaluator = HarmonicEvaluator(sphere.points, self.degree)
+        self._fitter = HarmonicFitter(sphere, self.degree)
+        self._sphere = self._fitter.sphere
+        if estimator is None:
+            supported = degree is not None or self.degree <= safe_degree(self._sphere)
+            estimator = "least-squares" if supported else "quadrature"
+        require_choice("The estimator", estimator, ESTIMATORS)
+        self.estimator = estimator
+        self._sampler = Sampler(*polar_angles(self._sphere.points), self.degree)
+        self._steradians = vertex_steradians(self._sphere)[:, None]
 
     def smooth(self, values: Array, *, progress: Progress = silent) -> Array:
         """The smoothed `values`, (n,) or (n, maps).
 
         NaN stays NaN and has no weight: the kernel is scaled to sum to 1 over the known vertices.
         """
-        columns = map_columns(values, self._fitter.sphere.vertex_count)
+        columns = map_columns(values, self._sphere.vertex_count)
+        smooth, batches = np.empty_like(columns), runs(columns.shape[1], _MAPS_PER_BATCH)
+        for count, maps in enumerate(batches):
+            part = stage(progress, count / len(batches), (count + 1) / len(batches))
+            smooth[:, maps] = self._normalised(columns[:, maps], part)
+        return smooth.reshape(np.shape(values))
+
+    def _normalised(self, columns: Array, progress: Progress) -> Array:
         known = ~np.isnan(columns)
         if known.all() and self.estimator != "quadrature":
-            return self._diffuse(columns, progress).reshape(np.shape(values))
+            return self._diffuse(columns, progress)
         masks = known[:, :1] if (known == known[:, :1]).all() else known
         mean = np.nanmean(columns, axis=0)
         sums = self._diffuse(np.hstack([np.where(known, columns - mean, 0), masks]), progress)
@@ -58,14 +73,18 @@ class HeatKernelSmoother:
                 f"At degree {self.degree} the kernel rings too much to smooth a map with these "
                 "gaps. Raise the degree or the bandwidth."
             )
-        smooth = np.divide(sums, weights, out=np.full_like(sums, np.nan), where=known)
-        return (smooth + mean).reshape(np.shape(values))
+        return mean + np.divide(sums, weights, out=np.full_like(sums, np.nan), where=known)
 
     def _diffuse(self, columns: Array, progress: Progress) -> Array:
-        fitted = self._fitter.fit(
-            columns, sigma=self.sigma, estimator=self.estimator, progress=stage(progress, 0, 0.8)
-        )
-        return self._evaluator.values(fitted, progress=stage(progress, 0.8, 1))
+        fitting = stage(progress, 0, 0.8)
+        if self.estimator == "quadrature":
+            # The bare sum of kernel × area × value, which no number of vertices limits.
+            sums = self._sampler.gather(columns * self._steradians, fitting)
+            fitted = Coefficients(to_series_transposed(sums))
+        else:
+            fitted = self._fitter.fit(columns, estimator=self.estimator, progress=fitting)
+        series = to_series(fitted.with_sigma(self.sigma).weighted_values)
+        return self._sampler.evaluate(series, stage(progress, 0.8, 1))
 
 
 def _whole_degree(sigma: float) -> int:

@@ -1,0 +1,137 @@
+"""``neuroharmonics harmonics``: work on saved SPHARM fits, and with the heat kernel alone."""
+
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from neuroharmonics import files
+from neuroharmonics.cli.context import Context
+from neuroharmonics.cli.options import add_coordinates, add_out_file, add_out_folder
+from neuroharmonics.cli.spharm import (
+    add_bandwidth,
+    bandwidth_of,
+    read_fit,
+    read_optional_model,
+    write_fit,
+)
+from neuroharmonics.core.summary import Summary
+from neuroharmonics.files.outputs import check_output_file, check_output_folder
+from neuroharmonics.nodes.host import Node
+from neuroharmonics.nodes.models import map_of
+from neuroharmonics.scene import spharm
+from neuroharmonics.sphere import ESTIMATORS
+
+_FIT = "coefficients (.npz, .csv, .tsv, SPHARM-PDM's .coef), or the surface.vtp of a fit"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+
+    def action(name: str, work: Callable[..., Summary], purpose: str) -> ArgumentParser:
+        own = actions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        own.set_defaults(work=work)
+        own.add_argument("--quiet", action="store_true", default=SUPPRESS, help="print less")
+        add_coordinates(own, of="surfaces and .coef files")
+        return own
+
+    resample = action("resample", _resample, "draw a fit on a common mesh, and save it every way")
+    resample.add_argument("fits", nargs=1, metavar="FIT", help=_FIT)
+    average = action("average", _average, "average fitted surfaces")
+    average.add_argument("fits", nargs="+", metavar="FIT", help=_FIT)
+    displacement = action("displacement", _displacement, "map the way from one fit to another")
+    displacement.add_argument("fits", nargs=2, metavar="FIT", help=f"start and end: {_FIT}")
+    for own in resample, average, displacement:
+        add = own.add_mutually_exclusive_group().add_argument
+        add("--level", type=int, default=6, help="of the icosahedron (default: 6, 40,962 vertices)")
+        add("--sphere", metavar="FILE", help="or a sphere to take as the common mesh")
+        add_bandwidth(own, "as fitted")
+        own.add_argument("--degree", type=int, metavar="K", help="default: as fitted")
+        add_out_folder(own)
+
+    smooth = action("smooth", _smooth, "smooth maps with the sphere's heat kernel")
+    add = smooth.add_argument
+    add("surface", metavar="SURFACE")
+    add("data", metavar="DATA", help="a file of maps, or the name of an array")
+    add("--sphere", metavar="FILE", help="the surface's spherical map; without it, one is made")
+    add("--estimator", choices=ESTIMATORS, help="default: the one that suits the mesh")
+    add("--zeros-missing", action="store_true", help="leave zeros out")
+    add_out_file(smooth, "the smoothed map")
+    kernel = action("kernel", _kernel, "give the heat kernel's profile, sigma and FWHM")
+    kernel.add_argument("--surface", metavar="FILE", help="a surface, to give millimetres a scale")
+    add_out_folder(kernel)
+    for own in smooth, kernel:
+        add_bandwidth(own, "0.001")
+        own.add_argument("--degree", type=int, metavar="K", help="cut the kernel off here")
+
+
+def run(args: Namespace, context: Context) -> Summary:
+    (check_output_file if args.work is _smooth else check_output_folder)(args.out)
+    return args.work(args, context)
+
+
+def _resample(args: Namespace, context: Context) -> Summary:
+    result = spharm.resample_spharm(context.scene, *_fits(args, context), **_mesh(args, context))
+    return write_fit(result, args.out, context)
+
+
+def _average(args: Namespace, context: Context) -> Summary:
+    result = spharm.average_spharm(context.scene, _fits(args, context), **_mesh(args, context))
+    return write_fit(result, args.out, context)
+
+
+def _displacement(args: Namespace, context: Context) -> Summary:
+    start, end = _fits(args, context)
+    result = spharm.spharm_displacement(context.scene, start, end, **_mesh(args, context))
+    with files.output_folder(args.out) as folder:
+        files.write_node(result.surface, folder / "displacement.vtp")
+        context.write_report(folder, result.summary)
+    return result.summary
+
+
+def _smooth(args: Namespace, context: Context) -> Summary:
+    model = files.read_model(context.scene, args.surface, coordinates=args.coordinates)
+    array = files.attach_map(model, args.data)
+    result = spharm.smooth_on_sphere(
+        context.scene,
+        model,
+        array,
+        read_optional_model(context, args.sphere, args.coordinates),
+        degree=args.degree,
+        estimator=args.estimator,
+        zeros_missing=args.zeros_missing,
+        progress=context.progress,
+        **bandwidth_of(args),
+    )
+    files.write_map(map_of(result.model, array), args.out, model=result.model, name=array)
+    context.write_report(args.report, result.summary)
+    return result.summary
+
+
+def _kernel(args: Namespace, context: Context) -> Summary:
+    model = read_optional_model(context, args.surface, args.coordinates)
+    summary = spharm.profile_heat_kernel(
+        context.scene, model, degree=args.degree, **bandwidth_of(args)
+    ).summary
+    with files.output_folder(args.out) as folder:
+        files.write_table(summary.tables[0], folder / "kernel.csv")
+        context.write_report(folder, summary)
+    return summary
+
+
+def _fits(args: Namespace, context: Context) -> list[Node]:
+    """Each input as a fitted model, redrawn at the settings asked for."""
+    settings = {"degree": args.degree, **bandwidth_of(args)}
+    models = []
+    for index, path in enumerate(args.fits):
+        context.progress(index / len(args.fits), f"Reading {path}")
+        models.append(read_fit(context, path, args.coordinates))
+        if len(args.fits) > 1:
+            models[-1].SetName(path)  # every run's files have the same names
+        if any(value is not None for value in settings.values()):
+            spharm.redraw_spharm(context.scene, models[-1], **settings)
+    return models
+
+
+def _mesh(args: Namespace, context: Context) -> dict[str, Any]:
+    sphere = read_optional_model(context, args.sphere, args.coordinates)
+    return {"level": args.level, "sphere": sphere, "progress": context.progress}

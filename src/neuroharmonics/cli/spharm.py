@@ -1,0 +1,122 @@
+"""``neuroharmonics spharm``: the weighted fit of a surface, and its local area."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
+
+from neuroharmonics import files
+from neuroharmonics.cli.context import Context
+from neuroharmonics.cli.options import add_coordinates, add_out_folder
+from neuroharmonics.cli.sphere import read_structure
+from neuroharmonics.core.summary import Summary
+from neuroharmonics.files.coefficients import COEFFICIENT_EXTENSIONS, write_coefficients
+from neuroharmonics.files.inputs import extension
+from neuroharmonics.files.outputs import check_output_folder
+from neuroharmonics.nodes.host import Node
+from neuroharmonics.scene.spharm import SpharmResult, fit_spharm, load_spharm
+from neuroharmonics.scene.spharm.spheres import add_hidden
+from neuroharmonics.scene.spharm.stored import stored_fit
+from neuroharmonics.sphere import ESTIMATORS, unit_sphere
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("surface", metavar="SURFACE", help="a closed surface, a label map or a segmentation")
+    add("--sphere", metavar="FILE", help="the surface's spherical map; without it, one is made")
+    add("--label", metavar="N", help="the label or segment to fit, by number or name")
+    add("--data", metavar="FILE", help="maps to fit too: a file, or the name of an array")
+    add("--zeros-missing", action="store_true", help="leave the data's zeros out")
+    add_bandwidth(parser, "0.001; 0 is classical SPHARM")
+    add("--degree", type=_degree, default="auto", metavar="auto|K", help="default: by the F-test")
+    add("--max-degree", type=int, default=100, metavar="K", help="for the F-test (default: 100)")
+    add("--estimator", choices=ESTIMATORS, default=ESTIMATORS[0], help="default: %(default)s")
+    add("--thickness", metavar="FILE", help="a thickness map, for grey-matter volume")
+    add(
+        "--template",
+        metavar="FILE",
+        help="for area dilatation: a surface, an earlier surface.vtp, or saved coefficients",
+    )
+    add("--template-sphere", metavar="FILE", help="the template's spherical map, if it has one")
+    add_coordinates(parser, of="surfaces and .coef files")
+    add_out_folder(parser)
+
+
+def run(args: Namespace, context: Context) -> Summary:
+    check_output_folder(args.out)
+    source = read_structure(context.scene, args.surface, args.coordinates)
+    data, thickness = (_attached(source, path) for path in (args.data, args.thickness))
+    template = None
+    if args.template is not None:
+        if extension(args.template) in COEFFICIENT_EXTENSIONS:
+            template = read_fit(context, args.template, args.coordinates)
+        else:
+            template = read_structure(context.scene, args.template, args.coordinates)
+    result = fit_spharm(
+        context.scene,
+        source,
+        read_optional_model(context, args.sphere, args.coordinates),
+        label=args.label,
+        degree=args.degree,
+        max_degree=args.max_degree,
+        estimator=args.estimator,
+        data=data,
+        thickness=thickness,
+        zeros_missing=args.zeros_missing,
+        template=template,
+        template_sphere=read_optional_model(context, args.template_sphere, args.coordinates),
+        progress=context.progress,
+        **bandwidth_of(args),
+    )
+    return write_fit(result, args.out, context)
+
+
+def add_bandwidth(parser: ArgumentParser, default: str) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--sigma", type=float, help=f"the heat kernel's diffusion time (default: {default})")
+    add("--fwhm", type=float, metavar="RADIANS", help="or its width on the unit sphere")
+    add("--fwhm-mm", type=float, metavar="MM", help="or its width on the sphere of equal area")
+
+
+def bandwidth_of(args: Namespace) -> dict[str, Any]:
+    return {"sigma": args.sigma, "fwhm": args.fwhm, "fwhm_mm": args.fwhm_mm}
+
+
+def read_optional_model(context: Context, path: str | None, coordinates: str | None) -> Node | None:
+    return None if path is None else files.read_model(context.scene, path, coordinates=coordinates)
+
+
+def read_fit(context: Context, path: str, coordinates: str | None) -> Node:
+    """A fitted model, from saved coefficients or from the ``surface.vtp`` of an earlier run."""
+    kind = extension(path)
+    if kind not in COEFFICIENT_EXTENSIONS:
+        return files.read_model(context.scene, path)
+    said = coordinates if kind == ".coef" else None
+    return load_spharm(context.scene, path, level=5, coordinates=said).surface
+
+
+def write_fit(result: SpharmResult, out: Path, context: Context) -> Summary:
+    """The folder that every command with a fitted surface as its result writes."""
+    sphere = result.sphere or add_hidden(
+        context.scene, unit_sphere(stored_fit(result.surface).sphere), "sphere"
+    )
+    with files.output_folder(out) as folder:
+        files.write_node(result.surface, folder / "surface.vtp")
+        files.write_node(sphere, folder / "sphere.vtp")
+        if result.boundary is not None:
+            files.write_node(result.boundary, folder / "boundary.vtp")
+        for kind in ".npz", ".csv", ".coef":
+            write_coefficients(result.coefficients, folder / f"coefficients{kind}")
+            if result.data_coefficients is not None and kind != ".coef":
+                write_coefficients(result.data_coefficients, folder / f"data_coefficients{kind}")
+        context.write_report(folder, result.summary)
+    return result.summary
+
+
+def _attached(model: Node, path: str | None) -> str | None:
+    return None if path is None else files.attach_map(model, path)
+
+
+def _degree(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise ArgumentTypeError(f"give auto or a whole number from 1, not {text!r}")
+    return text if text == "auto" else int(text)

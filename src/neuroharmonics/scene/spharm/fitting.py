@@ -1,0 +1,223 @@
+"""The weighted fit of a surface, and redrawing it at other settings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import InputError, require_choice
+from neuroharmonics.core.notices import notify
+from neuroharmonics.core.pictures import Plot
+from neuroharmonics.core.progress import Progress, silent, stage
+from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.mesh import Surface
+from neuroharmonics.mesh.polydata import to_vtk_points
+from neuroharmonics.nodes.host import Node, Scene
+from neuroharmonics.nodes.models import map_of, set_map
+from neuroharmonics.scene.job import job
+from neuroharmonics.scene.mapping.structures import has_voxels
+from neuroharmonics.scene.spharm.bandwidth import Bandwidth
+from neuroharmonics.scene.spharm.results import SpharmResult, draw
+from neuroharmonics.scene.spharm.spheres import Mapped, add_hidden, map_source, map_with_template
+from neuroharmonics.scene.spharm.stored import StoredFit, spharm_settings, store_fit, stored_fit
+from neuroharmonics.sphere import (
+    ESTIMATORS,
+    Coefficients,
+    DegreeSelection,
+    HarmonicFitter,
+    kernel_fwhm,
+    mean_radius,
+    select_degree,
+)
+from neuroharmonics.sphere.harmonics import checked_degree
+
+
+@job
+def fit_spharm(
+    scene: Scene,
+    source: Node,
+    sphere: Node | None = None,
+    *,
+    segment: str | None = None,
+    label: int | str | None = None,
+    degree: int | str = "auto",
+    max_degree: int = 100,
+    sigma: float | None = None,
+    fwhm: float | None = None,
+    fwhm_mm: float | None = None,
+    estimator: str = "least-squares",
+    data: str | None = None,
+    zeros_missing: bool = False,
+    thickness: str | None = None,
+    template: Node | None = None,
+    template_sphere: Node | None = None,
+    progress: Progress = silent,
+) -> SpharmResult:
+    """Fit weighted spherical harmonics to a surface, and measure its local area.
+
+    `source` is a model, and `sphere` the model of its spherical map. Without one a sphere is made,
+    and `source` may also be a segmentation with its `segment` or a label map with its `label`.
+
+    `degree` is a number, or "auto" for the forward F-test up to `max_degree`. The smoothing is one
+    of `sigma` (0.001 by default; 0 is classical SPHARM), `fwhm` in radians, and `fwhm_mm` on the
+    sphere of the same area. `estimator` is "least-squares", "residual" or "quadrature".
+
+    The new model is vertex for vertex with the source. It has the maps "area_element" (mm²/sr),
+    "scale_invariant_area_element" (that over the total area) and "metric_tensor", and:
+
+    - "data", the fit of the source's map named `data`, without its zeros if `zeros_missing`;
+    - "grey_matter_volume" (mm³/sr), from the source's map named `thickness`;
+    - "dilatation" against `template`, at the same σ and degree. That is a fitted model, or
+      anything that `source` may be, with its `template_sphere` if it has one. Models of one mesh
+      share a sphere; otherwise a missing sphere is made to match the other.
+    """
+    bandwidth = Bandwidth(sigma, fwhm, fwhm_mm)
+    require_choice("The estimator", estimator, ESTIMATORS)
+    given = None if degree == "auto" else checked_degree(degree)
+    if 0 in (given, checked_degree(max_degree)):
+        raise InputError("At degree 0 a surface is a single point. Use degree 1 or more.")
+    if segment is not None and label is not None:
+        raise InputError("Give a segment or a label, not both.")
+    if template is None and template_sphere is not None:
+        raise InputError("A template's sphere needs its template. Give that too.")
+    values, depth = _maps(source, data, thickness, zeros_missing)
+
+    choice, mapping = label if segment is None else segment, stage(progress, 0, 0.4)
+    if template is None:
+        mapped, reference = map_source(source, sphere, choice, mapping), None
+    else:
+        mapped, reference = map_with_template(
+            source, sphere, choice, template, template_sphere, mapping
+        )
+    points, radius = _used_points(mapped.surface), mean_radius(mapped.surface)
+    weight, selection = bandwidth.sigma_at(given, radius), None
+    if given is None:
+        selection = select_degree(
+            mapped.sphere,
+            points,
+            sigma=weight,
+            estimator=estimator,
+            max_degree=max_degree,
+            progress=stage(progress, 0.4, 0.7),
+        )
+        given = max(selection.degree, 1)
+        weight = _sigma_at_chosen_degree(bandwidth, given, radius)
+
+    fitter = HarmonicFitter(mapped.sphere, given)
+    surface = fitter.fit(points, estimator=estimator, progress=stage(progress, 0.7, 0.8))
+    directions = Surface(mapped.sphere.points, mapped.surface.triangles)
+    fit = StoredFit(surface, directions, radius, weight, given, thickness=depth)
+    if values is not None:
+        fitted = fitter.fit(values, estimator=estimator, progress=stage(progress, 0.8, 0.87))
+        fit = replace(fit, data=fitted, missing=np.isnan(values))
+    if reference is not None:
+        part = stage(progress, 0.87, 0.95)
+        fit = replace(fit, template=_template_fit(template, reference, given, estimator, part))
+
+    progress(0.95, "Measuring the area")
+    drawing = draw(fit)
+    summary = drawing.summary("Weighted SPHARM")
+    rms = float(np.sqrt(np.nanmean(np.sum((drawing.mesh.points - points) ** 2, axis=1))))
+    summary.figures += [
+        Figure("input_area", "Area of the input mesh", mapped.surface.area, "mm²"),
+        Figure("rms_residual", "RMS distance from the input's vertices", rms, "mm"),
+    ]
+    if selection is not None:
+        _report_selection(summary, selection)
+    model, boundary = drawing.add_to(scene, f"{mapped.name} SPHARM"), None
+    if has_voxels(source):
+        boundary = add_hidden(scene, mapped.surface, f"{mapped.name} surface")
+    return drawing.result(model, summary, mapped.add_sphere(scene, summary), boundary)
+
+
+@job
+def redraw_spharm(
+    scene: Scene,
+    model: Node,
+    *,
+    degree: int | None = None,
+    sigma: float | None = None,
+    fwhm: float | None = None,
+    fwhm_mm: float | None = None,
+) -> SpharmResult:
+    """Redraw a fitted model and all its maps in place, from the coefficients that it keeps.
+
+    What is not given stays as it is. `degree` can go down, and up again to the fitted one: see
+    `spharm_settings`. No node is added, and the colour range stays, so that settings compare.
+    """
+    fit = stored_fit(model, world=False).at_degree(degree)
+    weight = Bandwidth(sigma, fwhm, fwhm_mm, fit.sigma).sigma_at(fit.degree, fit.radius)
+    drawing = draw(replace(fit, sigma=weight))
+    summary = drawing.summary("Weighted SPHARM")
+    modifying = model.StartModify()
+    model.GetPolyData().SetPoints(to_vtk_points(drawing.mesh.points))
+    model.GetPolyData().GetPointData().SetNormals(None)
+    store_fit(model, drawing.fit)
+    for name, values in drawing.maps.items():
+        set_map(model, name, values)
+    model.EndModify(modifying)
+    return drawing.result(model, summary)
+
+
+def _maps(
+    source: Node, data: str | None, thickness: str | None, zeros_missing: bool
+) -> tuple[Array | None, Array | None]:
+    if (data or thickness) and has_voxels(source):
+        raise InputError("Only a model has maps. Leave out the data and thickness, or give one.")
+    values, depth = (map_of(source, name) if name else None for name in (data, thickness))
+    if values is not None and zeros_missing:
+        values[values == 0] = np.nan
+    if depth is not None and (depth.ndim != 1 or np.isinf(depth).any()):
+        raise InputError(
+            f'The thickness "{thickness}" must be one finite value per vertex, or NaN.'
+        )
+    # Resampled maps often dip a hair below the medial wall's zero.
+    if depth is not None and (depth < -0.05).any():
+        notify(f'The thickness "{thickness}" is negative at {(depth < 0).sum():,} vertices.')
+    return values, depth
+
+
+def _used_points(surface: Surface) -> Array:
+    """NaN for a stray vertex that no triangle has, whose place on the sphere means nothing."""
+    used = np.bincount(surface.triangles.ravel(), minlength=surface.vertex_count) > 0
+    return np.where(used[:, None], surface.points, np.nan)
+
+
+def _sigma_at_chosen_degree(bandwidth: Bandwidth, degree: int, radius: float) -> float:
+    """Cutting the kernel off widens it, so a FWHM needs a smaller σ than the F-test ran with."""
+    width, narrowest = bandwidth.radians(radius), kernel_fwhm(0, degree)
+    if width is None or width >= narrowest:
+        return bandwidth.sigma_at(degree, radius)
+    notify(
+        f"The F-test chose degree {degree}, at which no kernel is as narrow as the FWHM asked for. "
+        "The report gives the real one. To get yours, set a higher degree."
+    )
+    return bandwidth.sigma_at(None, radius)
+
+
+def _template_fit(
+    template: Node, mapped: Mapped, degree: int, estimator: str, progress: Progress
+) -> Coefficients:
+    if has_voxels(template) or spharm_settings(template) is None:
+        fitter = HarmonicFitter(mapped.sphere, degree)
+        return fitter.fit(_used_points(mapped.surface), estimator=estimator, progress=progress)
+    fitted = stored_fit(template).surface
+    if fitted.degree < degree:
+        notify(
+            f'The template "{template.GetName()}" was fitted only to degree {fitted.degree}, so it '
+            f"is smoother than the surface at degree {degree}, which inflates the dilatation."
+        )
+    return fitted
+
+
+def _report_selection(summary: Summary, selection: DegreeSelection) -> None:
+    degrees, mark = np.arange(len(selection.rms)), selection.degree
+    curve = {"RMS residual (mm)": selection.rms, "F": selection.f, "p": selection.p}
+    summary.tables.append(Table("F-test", {"Degree": degrees, **curve}))
+    summary.plots[:0] = [
+        Plot(title, "Degree", name, degrees[1:], {name: curve[name][1:]}, log_y=log, mark=mark)
+        for title, name, log in (
+            ("Residual by degree", "RMS residual (mm)", True),
+            ("F-test of each added degree", "p", False),
+        )
+    ]

@@ -1,0 +1,55 @@
+"""A fitted model's coefficients to a file, and a file to a fitted model."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.files.coefficients import read_coefficients, write_coefficients
+from neuroharmonics.files.inputs import PathLike, reading
+from neuroharmonics.nodes.host import Node, Scene
+from neuroharmonics.scene.job import job
+from neuroharmonics.scene.spharm.comparison import add_on_common_mesh
+from neuroharmonics.scene.spharm.results import SpharmResult
+from neuroharmonics.scene.spharm.spheres import common_sphere
+from neuroharmonics.scene.spharm.stored import StoredFit, stored_fit
+from neuroharmonics.sphere.evaluation import require_surface
+
+
+def save_spharm(
+    model: Node, path: PathLike, *, data: bool = False, coordinates: str | None = None
+) -> None:
+    """Save the coefficients of a fitted model as it is drawn, or those of its `data` map.
+
+    The extension picks ``.npz``, a ``.csv`` or ``.tsv`` table, or SPHARM-PDM's ``.coef``, which has
+    the weights applied and is in LPS unless `coordinates` is "RAS".
+    """
+    fit = stored_fit(model)
+    if data and fit.data is None:
+        raise InputError(f'"{model.GetName()}" was fitted without a data map. Fit it with one.')
+    write_coefficients(fit.drawn(fit.data if data else None), path, coordinates=coordinates)
+
+
+@job
+def load_spharm(
+    scene: Scene,
+    path: PathLike,
+    *,
+    level: int = 6,
+    sphere: Node | None = None,
+    coordinates: str | None = None,
+    progress: Progress = silent,
+) -> SpharmResult:
+    """A fitted model from a surface's saved coefficients, on the mesh of `resample_spharm`.
+
+    A ``.coef`` is taken to be in LPS, as Slicer takes SPHARM-PDM's meshes, unless `coordinates`
+    is "RAS".
+    """
+    with reading(path):
+        surface = require_surface(read_coefficients(path, coordinates=coordinates))
+    progress(0.2, "Drawing the surface")
+    fit = StoredFit(surface, common_sphere(level, sphere), 0, surface.sigma, surface.degree)
+    fit = replace(fit, radius=float(np.sqrt(surface.with_sigma(0).area() / (4 * np.pi))))
+    return add_on_common_mesh(scene, fit, Path(path).stem, "Loaded coefficients")
