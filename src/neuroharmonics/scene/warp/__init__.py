@@ -1,0 +1,33 @@
+"""AtlasWarp's jobs: placing and proposing landmarks, fitting the warp, and carrying an atlas."""
+
+from neuroharmonics.scene.warp.carrying import carry_to_patient
+from neuroharmonics.scene.warp.fitting import WarpResult, fit_warp, refit_warp
+from neuroharmonics.scene.warp.placement import (
+    LandmarkGuide,
+    guide_landmark,
+    landmark_protocols,
+    load_sample_atlas,
+    new_patient_landmarks,
+    sample_atlas_landmarks,
+)
+from neuroharmonics.scene.warp.proposing import ProposalResult, confirm_landmark, propose_landmarks
+from neuroharmonics.scene.warp.transforms import make_displacement_field
+from neuroharmonics.scene.warp.workflow import warp_atlas
+
+__all__ = [
+    "LandmarkGuide",
+    "ProposalResult",
+    "WarpResult",
+    "carry_to_patient",
+    "confirm_landmark",
+    "fit_warp",
+    "guide_landmark",
+    "landmark_protocols",
+    "load_sample_atlas",
+    "make_displacement_field",
+    "new_patient_landmarks",
+    "propose_landmarks",
+    "refit_warp",
+    "sample_atlas_landmarks",
+    "warp_atlas",
+]

@@ -1,0 +1,140 @@
+"""The check of a warp, as figures, tables and warnings."""
+
+import numpy as np
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.errors import listed
+from neuroharmonics.core.notices import notify
+from neuroharmonics.core.pictures import Plot
+from neuroharmonics.core.progress import Progress
+from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.volume import Grid, Volume
+from neuroharmonics.scene.warp.pairs import Pairs
+from neuroharmonics.scene.warp.proposing import DOUBTED, PROPOSED
+from neuroharmonics.warp import LandmarkWarp, Suspect, jacobian_map
+from neuroharmonics.warp.folding import coarser, least_jacobian_at_centres
+from neuroharmonics.warp.linear import LINEAR_KINDS, left_out_residuals
+
+
+def check_landmarks(fit: LandmarkWarp, pairs: Pairs) -> Summary:
+    """A new summary of how well the landmarks agree, with a notice for each reason to doubt."""
+    if fit.suspects:
+        notify(
+            "These landmarks look misplaced: "
+            f"{listed((f'{s.name} ({_verdict(s)})' for s in fit.suspects), 12)}. They still count "
+            "in the warp: check them, and move them or leave them out."
+        )
+    if len(fit.names) < 8:
+        notify(
+            f"{len(fit.names)} landmarks are too few to check one another well: a misplaced one "
+            "may go unnoticed. Place at least 8."
+        )
+    marks = dict(zip(pairs.names, pairs.patient_descriptions, strict=True))
+    proposed = [name for name in fit.names if PROPOSED in marks[name]]
+    doubted = [name for name in proposed if DOUBTED in marks[name]]
+    if proposed:
+        notify(
+            f"{len(proposed)} of the patient's landmarks were {PROPOSED} and are not confirmed. "
+            + (f"Check them on the scan, {listed(doubted)} first." if doubted else "Check them.")
+        )
+    errors = _mean_median_max(fit.leave_one_out)
+    figures = [
+        Figure("landmarks", "Landmarks used", len(fit.names)),
+        Figure("kind", "Kind of warp", fit.kind),
+        Figure("smoothing", "Smoothing λ", fit.smoothing),
+        Figure("weighting", "Landmark weights", fit.weighting),
+        Figure("leave_one_out_mean", "Leave-one-out error, mean", errors[0], "mm"),
+        Figure("leave_one_out_max", "Leave-one-out error, largest", errors[2], "mm"),
+        Figure("suspects", "Look misplaced", [suspect.name for suspect in fit.suspects]),
+        Figure("unused", "Not used", [name for names in pairs.unused.values() for name in names]),
+        Figure("proposed", "Proposed by the program", len(proposed)),
+        Figure("bending_energy", "Bending energy", fit.to_atlas.bending_energy, "mm"),
+    ]
+    plot = Plot(
+        "Leave-one-out error by landmark",
+        "Row in the table of landmarks",
+        "Error (mm)",
+        np.arange(1, len(fit.names) + 1),
+        {"Error": fit.leave_one_out, "Expected at most (95%)": fit.expected_error},
+        lines=False,
+    )
+    return Summary("Atlas warp", figures, [landmark_table(fit), _comparison(fit)], [plot])
+
+
+def landmark_table(fit: LandmarkWarp) -> Table:
+    verdicts = {suspect.name: _verdict(suspect) for suspect in fit.suspects}
+    return Table(
+        "Landmarks",
+        {
+            "Landmark": fit.names,
+            "Leave-one-out error (mm)": fit.leave_one_out,
+            "Expected at most (mm)": fit.expected_error,
+            "Residual (mm)": np.linalg.norm(fit.fitted - fit.patient, axis=1),
+            "Looks misplaced": [verdicts.get(name, "") for name in fit.names],
+        },
+    )
+
+
+def map_folding(
+    fit: LandmarkWarp, region: Grid, most_voxels: int, summary: Summary, progress: Progress
+) -> Volume:
+    """The Jacobian's determinant over `region`. Adds its figures, and warns of any fold."""
+    grid = coarser(region, min(most_voxels, 3 * 10**8 // len(fit.names)))
+    jacobian = jacobian_map(fit.to_atlas, grid, progress=progress)
+    at_landmarks = least_jacobian_at_centres(fit.to_atlas)
+    least = float(min(jacobian.values.min(), at_landmarks.min()))
+    folded = grid.to_ras(np.argwhere(jacobian.values <= 0))
+    summary.figures += [
+        Figure("least_jacobian", "Least Jacobian", least),
+        Figure("folds", "Folds", least <= 0),
+    ]
+    if least <= 0:
+        nearest = [
+            np.argmin(np.linalg.norm(fit.fitted - x, axis=1))
+            for x in folded[:: len(folded) // 200 + 1]
+        ]
+        rows = sorted({*nearest, *np.flatnonzero(at_landmarks <= 0)})
+        size = f" over about {len(folded) * grid.voxel_volume:,.0f} mm³" if len(folded) else ""
+        notify(
+            f"The warp folds{size} near {listed(fit.names[row] for row in rows)}, so positions "
+            "there are meaningless. Check those landmarks, or raise the smoothing."
+        )
+    return jacobian
+
+
+def warn_if_outside(fit: LandmarkWarp, points: Array, grid: Grid, side: str, image: str) -> None:
+    """Warn of those of the fit's landmarks, at `points`, that their image does not hold."""
+    outside = ~grid.contains(points)
+    if outside.any():
+        flipped = grid.contains(points * [-1, -1, 1]).all()
+        notify(
+            f"The {side}'s landmarks {listed(np.array(fit.names)[outside])} lie outside the image "
+            f'"{image}". '
+            + (
+                "With RAS and LPS exchanged all would lie inside: check the file's header."
+                if flipped
+                else "Check that landmarks and image belong together."
+            )
+        )
+
+
+def _verdict(suspect: Suspect) -> str:
+    if suspect.swapped_with is not None:
+        return f"swapped with {suspect.swapped_with}"
+    return f"{suspect.distance:.1f} mm from where the others put it"
+
+
+def _comparison(fit: LandmarkWarp) -> Table:
+    errors = {
+        kind: np.linalg.norm(left_out_residuals(fit.atlas, fit.patient, kind), axis=1)
+        for kind in LINEAR_KINDS
+    }
+    errors[fit.kind] = fit.leave_one_out
+    mean, median, largest = zip(*map(_mean_median_max, errors.values()), strict=True)
+    columns = {"Mean (mm)": mean, "Median (mm)": median, "Largest (mm)": largest}
+    return Table("Leave-one-out error by kind of warp", {"Kind": list(errors), **columns})
+
+
+def _mean_median_max(errors: Array) -> tuple[float, ...]:
+    known = errors[np.isfinite(errors)]
+    return tuple(float(f(known)) if len(known) else np.nan for f in (np.mean, np.median, np.max))

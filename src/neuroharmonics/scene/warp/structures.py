@@ -1,0 +1,95 @@
+"""An atlas's structures as label images, whether it is a label map or a segmentation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import slicer
+from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.vtkCommonMath import vtkMatrix4x4
+
+from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.volume import Volume
+from neuroharmonics.nodes.host import Node, require_node
+from neuroharmonics.nodes.transforms import (
+    from_vtk_matrix,
+    to_vtk_matrix,
+    world_matrix,
+    world_transform,
+)
+from neuroharmonics.nodes.volumes import Labels, labels_of, volume_of
+
+LABELMAP = slicer.vtkSegmentationConverter.GetSegmentationBinaryLabelmapRepresentationName()
+SURFACE = slicer.vtkSegmentationConverter.GetSegmentationClosedSurfaceRepresentationName()
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Structures that do not overlap. `segment_ids` says which segment each label is, if any."""
+
+    image: Volume
+    labels: Labels
+    segment_ids: dict[int, str]
+
+
+def is_segmentation(node: Node) -> bool:
+    return isinstance(node, slicer.vtkMRMLSegmentationNode)
+
+
+def layers_of(atlas: Node) -> list[Layer]:
+    """A label map's one layer, or a segmentation's several, in world coordinates."""
+    if is_segmentation(atlas):
+        return _segmentation_layers(atlas)
+    require_node(atlas, "vtkMRMLLabelMapVolumeNode")
+    image = volume_of(atlas)
+    if image.values.dtype.kind == "f":
+        if not (image.values == np.rint(image.values)).all():
+            raise InputError(
+                f'The label map "{atlas.GetName()}" holds values that are not whole numbers. Give '
+                "labels, or carry it as an image."
+            )
+        image = Volume(image.values.astype(np.int32), image.ijk_to_ras)
+    return [Layer(image, labels_of(atlas), {})]
+
+
+def to_oriented_image(volume: Volume) -> Node:
+    """A ``vtkOrientedImageData`` of the box that holds the volume's labels."""
+    used = [np.flatnonzero(volume.values.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    box = tuple(slice(along[0], along[-1] + 1) if len(along) else slice(0, 1) for along in used)
+    image = slicer.vtkOrientedImageData()
+    image.SetExtent([int(end) for cut in box[::-1] for end in (cut.start, cut.stop - 1)])
+    image.SetImageToWorldMatrix(to_vtk_matrix(volume.ijk_to_ras))
+    image.GetPointData().SetScalars(numpy_to_vtk(volume.values[box].ravel(), deep=True))
+    return image
+
+
+def _segmentation_layers(node: Node) -> list[Layer]:
+    segmentation = slicer.vtkSegmentation()
+    segmentation.DeepCopy(node.GetSegmentation())
+    if not segmentation.GetNumberOfSegments() or not segmentation.CreateRepresentation(LABELMAP):
+        raise InputError(f'The segmentation "{node.GetName()}" has no segments to carry.')
+    parent = world_matrix(node)
+    if parent is None:
+        segmentation.ApplyNonLinearTransform(world_transform(node))
+        segmentation.CreateRepresentation(LABELMAP, True)
+        parent = np.eye(4)
+    layers = []
+    for index in range(segmentation.GetNumberOfLayers(LABELMAP)):
+        ids = segmentation.GetSegmentIDsForLayer(index, LABELMAP)
+        segments = {segmentation.GetSegment(i).GetLabelValue(): i for i in ids}
+        labels = {
+            value: (segmentation.GetSegment(i).GetName(), segmentation.GetSegment(i).GetColor())
+            for value, i in segments.items()
+        }
+        image = _from_oriented_image(segmentation.GetLayerDataObject(index, LABELMAP))
+        layers.append(Layer(Volume(image.values, parent @ image.ijk_to_ras), labels, segments))
+    return layers
+
+
+def _from_oriented_image(image: Node) -> Volume:
+    if image.IsEmpty() or image.GetPointData().GetScalars() is None:
+        return Volume(np.zeros((1, 1, 1), np.uint8), np.eye(4))
+    matrix, start = vtkMatrix4x4(), np.eye(4)
+    image.GetImageToWorldMatrix(matrix)
+    start[:3, 3] = image.GetExtent()[::2]
+    values = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions()[::-1])
+    return Volume(values.copy(), from_vtk_matrix(matrix) @ start)
