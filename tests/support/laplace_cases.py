@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay
+from scipy.special import jn_zeros, jnp_zeros
 
 from neuroharmonics.laplace import SplineSmoother
 from neuroharmonics.mesh import Surface
@@ -28,6 +29,23 @@ def disc(rings):
     z = np.concatenate([[0], *turns]) / rings
     flat = np.column_stack([z.real, z.imag])
     return Surface(np.column_stack([flat, np.zeros(len(z))]), Delaunay(flat).simplices)
+
+
+def sphere_spectrum(count):
+    degrees = np.floor(np.sqrt(np.arange(count)))
+    return degrees * (degrees + 1)
+
+
+def rectangle_spectrum(boundary):
+    """Of a rectangle 1.5 by 1."""
+    waves = np.arange(boundary == "dirichlet", 9)
+    return np.sort(np.add.outer((np.pi * waves / 1.5) ** 2, (np.pi * waves) ** 2).ravel())[:12]
+
+
+def disc_spectrum(boundary):
+    zeros = jnp_zeros if boundary == "neumann" else jn_zeros
+    roots = [zeros(abs(order), 4) for order in range(-6, 7)]
+    return np.sort(np.concatenate([[0.0] * (boundary == "neumann"), *roots]) ** 2)[:12]
 
 
 def together(*surfaces):

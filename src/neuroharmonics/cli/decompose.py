@@ -21,6 +21,7 @@ def run(args: Namespace, context: Context) -> Summary:
     model = files.read_model(scene, args.surface, coordinates=args.coordinates)
     array = files.attach_map(model, args.data)
     basis = load_basis(scene, model, args.basis).model
+    files.check_output(args.out, "table")
     result = decompose_map(scene, model, array, basis, zeros_missing=args.zeros_missing)
     with files.output_file(args.out) as path:
         files.write_table(result.summary.tables[0], path)

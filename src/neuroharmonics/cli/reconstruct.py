@@ -24,9 +24,10 @@ def run(args: Namespace, context: Context) -> Summary:
     model = files.read_model(scene, args.surface, coordinates=args.coordinates)
     table = files.read_table(args.coefficients)
     basis = load_basis(scene, model, args.basis).model
+    files.check_output(args.out, "map")
     result = reconstruct_map(scene, basis, table, modes=args.modes)
     with files.output_file(args.out) as path:
         values = map_of(result.model, result.array)
-        files.write_map(values, path, model=result.model, name=result.array)
+        files.write_map(values, path, model=result.model, name=result.array, like=model)
         context.write_report(args.report, result.summary)
     return result.summary

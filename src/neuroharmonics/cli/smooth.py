@@ -7,7 +7,6 @@ from neuroharmonics.cli.basis import add_mask
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file
 from neuroharmonics.laplace.spline import PENALTIES
 from neuroharmonics.nodes import map_of
 from neuroharmonics.scene.smoothing import load_basis, smooth_map
@@ -55,7 +54,7 @@ def run(args: Namespace, context: Context) -> Summary:
     weights = args.weights and files.attach_map(model, args.weights)
     mask = args.mask and files.attach_map(model, args.mask)
     basis = load_basis(scene, model, args.basis).model if args.basis else None
-    check_output_file(args.out)
+    files.check_output(args.out, "map")
     result = smooth_map(
         scene,
         model,
@@ -73,7 +72,8 @@ def run(args: Namespace, context: Context) -> Summary:
         progress=context.progress,
     )
     with files.output_file(args.out) as path:
-        files.write_map(map_of(result.model, array), path, model=result.model, name=array)
+        values = map_of(result.model, array)
+        files.write_map(values, path, model=result.model, name=array, like=model)
         context.write_report(args.report, result.summary)
     return result.summary
 

@@ -1,8 +1,7 @@
 """exp(−tK⁻¹Q) applied to maps, as a Chebyshev series in one of two operators.
 
 A series in K⁻¹Q needs no factorisation, but its degree grows with the width and with the
-thinnest triangle. One in (K + tQ/12)⁻¹K has about 17 terms whatever they are. K is the lumped
-mass matrix: with the consistent one the kernel comes out wider than asked, and rings.
+thinnest triangle. One in (K + tQ/12)⁻¹K has about 17 terms whatever they are.
 """
 
 from collections.abc import Callable
@@ -26,8 +25,8 @@ _SOLVES_COST = 300
 class Diffusion:
     """Diffusion for `time` mm², by whichever series is cheaper for the maps at hand."""
 
-    def __init__(self, stiffness: sparse.csr_matrix, areas: Array, time: float) -> None:
-        self._stiffness, self._areas = time * stiffness, areas
+    def __init__(self, stiffness: sparse.csr_matrix, mass: sparse.csr_matrix, time: float) -> None:
+        self._stiffness, self._mass = time * stiffness, mass
         self._factors: Factorization | None = None
 
     def apply(self, data: Array, tolerance: float, progress: Progress) -> Array:
@@ -50,13 +49,15 @@ class Diffusion:
 
     @cached_property
     def _rates(self) -> sparse.csr_matrix:
-        return sparse.diags(1 / self._areas).tocsr() @ self._stiffness
+        return sparse.diags(1 / self._mass.diagonal()).tocsr() @ self._stiffness
 
     @cached_property
     def _fastest_rate(self) -> float:
-        """An upper bound on the eigenvalues of tK⁻¹Q."""
+        """An upper bound on the eigenvalues of tK⁻¹Q; infinite unless K is diagonal."""
+        if self._mass.count_nonzero() > self._mass.shape[0]:
+            return np.inf
         # Collatz–Wielandt: every positive vector gives a bound, and power steps tighten it.
-        sizes, vector = abs(self._rates), np.ones(len(self._areas))
+        sizes, vector = abs(self._rates), np.ones(self._mass.shape[0])
         for _ in range(4):
             grown = sizes @ vector
             bound, vector = float((grown / vector).max()), grown / grown.max()
@@ -64,17 +65,15 @@ class Diffusion:
 
     def _by_products(self, tolerance: float) -> tuple[Callable[[Array], Array], Array]:
         bound = self._fastest_rate
-        doubled = 2 * sparse.identity(len(self._areas), format="csr") - (4 / bound) * self._rates
+        doubled = 2 * sparse.identity(self._mass.shape[0], format="csr") - (4 / bound) * self._rates
         return doubled.dot, _chebyshev_series(lambda x: np.exp(bound * (x - 1) / 2), tolerance)
 
     def _by_solves(self, tolerance: float) -> tuple[Callable[[Array], Array], Array]:
         if self._factors is None:
-            self._factors = Factorization(
-                (sparse.diags(self._areas) + self._stiffness / _STEPS) / 4
-            )
+            self._factors = Factorization((self._mass + self._stiffness / _STEPS) / 4)
         factors = self._factors
         return (
-            lambda block: factors.solve(self._areas[:, None] * block) - 2 * block,
+            lambda block: factors.solve(self._mass @ block) - 2 * block,
             _chebyshev_series(lambda x: np.exp(_STEPS * (x - 1) / (x + 1)), tolerance),
         )
 

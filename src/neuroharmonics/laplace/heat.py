@@ -4,6 +4,7 @@ import numpy as np
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.laplace.basis import Basis
 from neuroharmonics.laplace.diffusion import Diffusion
@@ -43,9 +44,14 @@ class HeatSmoother:
         truncated = modes is not None or basis is not None
         self._modes = Truncation(surface, mask, modes, basis) if truncated else None
         self._domain = self._modes.domain if self._modes else Domain(surface, mask)
-        self._diffusion = Diffusion(
-            self._domain.stiffness, self._domain.mesh.vertex_areas, self._time
-        )
+        self._diffusions: dict[float, Diffusion] = {}
+        mesh = self._domain.mesh
+        self._spacing = np.sqrt(mesh.area / mesh.vertex_count)
+        if fwhm < 2 * self._spacing:
+            notify(
+                f"The vertices are {self._spacing:.2g} mm apart, too far to hold a kernel of "
+                f"{fwhm:g} mm, so the width is only nominal. Use a wider kernel or a finer mesh."
+            )
         notify_if_unfolded(surface)
 
     def smooth(
@@ -77,26 +83,51 @@ class HeatSmoother:
             part = stage(progress, done / maps.shape[1], (done + len(columns)) / maps.shape[1])
             given = maps[:, columns]
             data, trust = domain.gather(given, shared)
-            results = self._average(data, trust, part)
+            if self._modes:
+                results = self._through_modes(self._modes, data, trust)
+            else:
+                results = _average(self._diffusion(weights is not None), data, trust, part)
             if fill:
                 results = domain.fill(results, trust > 0)
             smoothed[:, columns] = domain.scatter(results, given, shared, fill=fill)
             done += len(columns)
         return smoothed.reshape(np.shape(values))
 
-    def _average(self, data: Array, trust: Array, progress: Progress) -> Array:
-        if self._modes:
-            # A kernel that is cut off has negative lobes, so it cannot weight an average.
-            whole = np.nan_to_num(self._domain.fill(data, trust > 0))
-            vectors, mass = self._modes.vectors, self._modes.basis().mass
-            coefficients = vectors.T @ (mass_matrix(self._domain.mesh, mass) @ whole)
-            return vectors @ (np.exp(-self._time * self._modes.eigenvalues)[:, None] * coefficients)
-        if trust.min() == trust.max():
-            return self._diffusion.apply(data, _TOLERANCE, progress)
-        trust = trust[:, None] / trust.max()
-        centre = (trust * data).sum(axis=0) / trust.sum()
-        sums = self._diffusion.apply(
-            np.hstack([trust, trust * (data - centre)]), _TOLERANCE_WITH_GAPS, progress
+    def _through_modes(self, modes: Truncation, data: Array, trust: Array) -> Array:
+        # A kernel that is cut off has negative lobes, so it cannot weight an average.
+        whole = np.nan_to_num(self._domain.fill(data, trust > 0))
+        vectors, mass = modes.vectors, mass_matrix(self._domain.mesh, modes.basis().mass)
+        return vectors @ (
+            np.exp(-self._time * modes.eigenvalues)[:, None] * (vectors.T @ (mass @ whole))
         )
-        reliable = sums[:, :1] > 1e3 * _TOLERANCE_WITH_GAPS
-        return np.where(reliable, centre + sums[:, 1:] / np.where(reliable, sums[:, :1], 1), data)
+
+    def _diffusion(self, weighted: bool) -> Diffusion:
+        """Diffusion with a share of the consistent mass matrix, and the rest lumped.
+
+        A kernel s vertex spacings wide comes out too narrow by about 1.3 / s² with the lumped
+        matrix, and as much too wide with the consistent one, so narrow kernels take half of each.
+        Wide ones are right without, and faster. Weights could magnify the mix's faint ringing.
+        """
+        spacings = self._fwhm / self._spacing
+        share = 0.0 if weighted else float(np.interp(spacings, [9, 11], [0.5, 0.0]))
+        if share not in self._diffusions:
+            mass = mass_matrix(self._domain.mesh, "lumped")
+            if share:
+                mass = (1 - share) * mass + share * mass_matrix(self._domain.mesh)
+            self._diffusions[share] = Diffusion(self._domain.stiffness, mass, self._time)
+        return self._diffusions[share]
+
+
+def _average(diffusion: Diffusion, data: Array, trust: Array, progress: Progress) -> Array:
+    """The diffused weighted data over the diffused weights."""
+    if trust.min() == trust.max():
+        return diffusion.apply(data, _TOLERANCE, progress)
+    observed, trust = data[trust > 0], trust[:, None] / trust.max()
+    centre = observed.mean(axis=0)
+    sums = diffusion.apply(
+        np.hstack([trust, trust * (data - centre)]), _TOLERANCE_WITH_GAPS, progress
+    )
+    reliable = sums[:, :1] > 1e3 * _TOLERANCE_WITH_GAPS
+    averages = np.where(reliable, centre + sums[:, 1:] / np.where(reliable, sums[:, :1], 1), data)
+    # Obtuse triangles give the kernel small negative lobes, which very uneven weights magnify.
+    return np.clip(averages, observed.min(axis=0), observed.max(axis=0))

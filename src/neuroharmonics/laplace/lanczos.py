@@ -3,14 +3,13 @@
 ARPACK would do, but it works on one vector at a time, and on one thread in older scipy.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.laplace.factorization import Factorization
+from neuroharmonics.laplace.workers import Check
 
 _BLOCK = 4
 _TOLERANCE = 1e-10
@@ -28,7 +27,7 @@ def eigenpairs_between(
     low: float,
     high: float,
     count: int,
-    check: Callable[[], None],
+    check: Check,
 ) -> tuple[Array, Array]:
     """The `count` eigenvalues known to lie in [low, high), ascending, and their vectors as rows.
 
@@ -63,7 +62,7 @@ def _search(
     wanted: int,
     known: Array,
     random: np.random.Generator,
-    check: Callable[[], None],
+    check: Check,
 ) -> Array:
     """Converged Ritz vectors, as rows, that are K-orthogonal to `known` and whose eigenvalues
     lie between `reach[0]` and `reach[1]` from the shift."""

@@ -13,11 +13,12 @@ from scipy.linalg import eigh
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.errors import Cancelled, InputError
+from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.core.threads import parallel_map
 from neuroharmonics.laplace.factorization import Factorization
 from neuroharmonics.laplace.lanczos import eigenpairs_between, largest_space
+from neuroharmonics.laplace.workers import Check, stoppable_map
 
 _PER_SLICE = 80
 # Slices in work at once hold about this many bytes, however many cores there are.
@@ -44,20 +45,8 @@ def lowest_eigenpairs(
     cuts = _cuts(stiffness, mass, count, stage(progress, 0.0, 0.15))
     values, vectors = np.empty(cuts[-1][1]), np.empty((cuts[-1][1], size))
     room = threading.Semaphore(max(2, int(_WORKING_MEMORY / (_BYTES_PER_VERTEX * size))))
-    stop = threading.Event()
 
-    def check() -> None:
-        if stop.is_set():
-            raise Cancelled("Cancelled.")
-
-    def report(fraction: float, message: str) -> None:
-        try:
-            progress(0.15 + 0.85 * fraction, message)
-        except BaseException:
-            stop.set()
-            raise
-
-    def search(ends: tuple[tuple[float, int], tuple[float, int]]) -> None:
+    def search(ends: tuple[tuple[float, int], tuple[float, int]], check: Check) -> None:
         (low, start), (high, end) = ends
         with room:
             check()
@@ -66,7 +55,7 @@ def lowest_eigenpairs(
             )
 
     try:
-        parallel_map(search, itertools.pairwise(cuts), report, "Finding modes")
+        stoppable_map(search, itertools.pairwise(cuts), stage(progress, 0.15, 1.0), "Finding modes")
     except RuntimeError as error:
         raise InputError(f"{error} Ask for fewer modes, or remesh the surface.") from error
     return values, vectors

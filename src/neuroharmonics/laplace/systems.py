@@ -17,6 +17,7 @@ from neuroharmonics.laplace.domain import Domain
 from neuroharmonics.laplace.factorization import BLOCK, Factorization
 from neuroharmonics.laplace.gcv import HatSpectrum, exact_spectrum, sampled_spectrum
 from neuroharmonics.laplace.probing import sketch, trace_probes
+from neuroharmonics.laplace.workers import Check, stoppable_map
 
 _DECADES_PER_ANCHOR = 4.0
 # Up to this many observations the trace is exact, unless the mesh makes each solve dear.
@@ -58,15 +59,15 @@ class SparseSystem:
         anchors = np.geomspace(low, high, 2 * count + 1)[1::2]
         reach = anchors[0] / low
 
-        def spectrum(anchor: float) -> HatSpectrum:
-            hat = self._hat(self._factorize(anchor))
+        def spectrum(anchor: float, check: Check) -> HatSpectrum:
+            hat = self._hat(self._factorize(anchor), check)
             if self._is_small:
                 found = exact_spectrum(anchor, hat(np.eye(len(scaled))), scaled)
             else:
                 found = sampled_spectrum(anchor, hat, scaled, probes, reach)
             return found.with_gain(1.0, count=self._averages.shape[0])
 
-        return parallel_map(spectrum, anchors, progress, "Choosing γ")
+        return stoppable_map(spectrum, anchors, progress, "Choosing γ")
 
     def solve(self, data: Array, gamma: float, progress: Progress) -> tuple[Array, float]:
         """The fitted maps, and the degrees of freedom. The factorisation is kept for next time."""
@@ -75,7 +76,10 @@ class SparseSystem:
             self._solved = None
             factors = self._factorize(gamma)
             probes = self._probes()
-            trace = np.vdot(probes, self._hat(factors)(probes)) / probes.shape[1]
+            trace = (
+                np.vdot(probes, self._hat(factors, lambda: progress(0.0, "Factorising"))(probes))
+                / probes.shape[1]
+            )
             self._solved = (gamma, factors, float(trace) + self._averages.shape[0])
             self._notify_if_inexact(gamma)
         _, factors, freedom = self._solved
@@ -93,12 +97,13 @@ class SparseSystem:
     def _factorize(self, gamma: float) -> Factorization:
         return Factorization(sparse.diags(self._weights) + gamma * self._penalty)
 
-    def _hat(self, factors: Factorization) -> Callable[[Array], Array]:
+    def _hat(self, factors: Factorization, check: Check) -> Callable[[Array], Array]:
         """H, less its part on the constants."""
 
         def apply(vectors: Array) -> Array:
             images = np.empty_like(vectors)
             for start in range(0, vectors.shape[1], BLOCK):
+                check()
                 block = vectors[:, start : start + BLOCK]
                 right = np.zeros((len(self._weights), block.shape[1]))
                 right[self._observed] = block / self._roots

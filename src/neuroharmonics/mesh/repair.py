@@ -136,7 +136,7 @@ def _seams(points: Array, open_edges: Array) -> Array:
         return open_edges
     coordinates = points[open_edges.ravel()]
     order = np.lexsort(coordinates.T)
-    place = np.zeros(len(order), dtype=np.int64)
+    place: Array = np.zeros(len(order), dtype=np.int64)
     place[order[1:]] = np.cumsum(np.diff(coordinates[order], axis=0).any(axis=1))
     place = place.reshape(-1, 2)
     ends = np.take_along_axis(open_edges, np.argsort(place, axis=1), axis=1)

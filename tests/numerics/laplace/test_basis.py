@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.linalg import eigh
 from scipy.spatial.transform import Rotation
-from scipy.special import jn_zeros, jnp_zeros
 
 from neuroharmonics.core.errors import Cancelled, InputError
 from neuroharmonics.laplace import compute_basis
@@ -11,25 +10,18 @@ from neuroharmonics.laplace.factorization import Factorization
 from neuroharmonics.laplace.fem import mass_matrix, stiffness_matrix
 from neuroharmonics.mesh import Surface, icosphere
 from neuroharmonics.mesh.repair import repair
-from support.laplace_cases import dense_matrices, disc, rectangle, soup, together
+from support.laplace_cases import (
+    dense_matrices,
+    disc,
+    disc_spectrum,
+    rectangle,
+    rectangle_spectrum,
+    soup,
+    sphere_spectrum,
+    together,
+)
 
 SHEET = rectangle(12, 9, jitter=0.3)
-
-
-def sphere_spectrum(count):
-    degrees = np.floor(np.sqrt(np.arange(count)))
-    return degrees * (degrees + 1)
-
-
-def rectangle_spectrum(boundary):
-    waves = np.arange(boundary == "dirichlet", 9)
-    return np.sort(np.add.outer((np.pi * waves / 1.5) ** 2, (np.pi * waves) ** 2).ravel())[:12]
-
-
-def disc_spectrum(boundary):
-    zeros = jnp_zeros if boundary == "neumann" else jn_zeros
-    roots = [zeros(abs(order), 4) for order in range(-6, 7)]
-    return np.sort(np.concatenate([[0.0] * (boundary == "neumann"), *roots]) ** 2)[:12]
 
 
 def assert_second_order(coarse, fine, exact):

@@ -126,7 +126,7 @@ def test_bad_maps_are_refused(smooth, values, options, message):
     [([100, 100, 100], "a sphere"), ([45, 105, 70], "inflated"), ([8, 20, 9], "")],
 )
 def test_spheres_and_inflated_hemispheres_are_pointed_out(notices, axes, words):
-    HeatSmoother(Surface(icosphere(3).points * axes + 30, icosphere(3).triangles), 10)
+    HeatSmoother(Surface(icosphere(3).points * axes + 30, icosphere(3).triangles), 30)
     assert len(notices) == bool(words)
     assert words in "".join(notices)
 
