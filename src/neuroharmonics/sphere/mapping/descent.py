@@ -26,6 +26,7 @@ from neuroharmonics.sphere.mapping.energy import (
 _STEPS = 30  # by then the matrix is out of date
 _MEMORY = 10
 _TOLERANCE = 1e-5  # of an energy near 12π
+_LEAST_GAIN = 0.01  # of all the steps together
 _LONGEST_MOVE = 0.3  # radians
 
 
@@ -33,6 +34,7 @@ def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple
     """Positions (3, n) of lower energy, and whether they are at a minimum."""
     problem = _Problem(energy)
     value, gradient = problem.evaluate(positions)
+    start = value
     solve = problem.preconditioner(positions)
     history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
     for _ in range(_STEPS):
@@ -55,7 +57,7 @@ def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple
         if np.vdot(move, change) > 0:
             history.append((move, change))
         positions, value, gradient = trial, new_value, new_gradient
-    return positions, False
+    return positions, start - value < _LEAST_GAIN
 
 
 def _direction(

@@ -70,6 +70,19 @@ def side_weights(surface: Surface, rounding: float) -> Array:
     return np.asarray((1 - 2 * squares) / (2 * four_areas))
 
 
+def tilt_weights(positions: Array, corners: Array) -> Array:
+    """Weights (3, t) for the sides that resist a triangle's standing on edge.
+
+    Three points far apart on one great circle enclose nothing of the sphere, but their flat
+    triangle is large: its area is F = √((AJ)² + (abc / 4)²) for sides a, b, c. These weights are
+    the derivatives of F by the squared sides, and all but vanish for a small or round triangle.
+    """
+    a, b, c = (positions.take(corner, axis=1) for corner in corners)
+    squares = np.array([dot(side, side) for side in (b - c, c - a, a - b)])
+    tilt = squares.prod(axis=0) / 16
+    return np.asarray(tilt / (2 * squares * np.sqrt(dot(a, cross(b, c)) ** 2 / 4 + tilt)))
+
+
 @dataclass(frozen=True, eq=False)
 class Energy:
     """E on one mesh: `corners` (3, t), `areas` A (t,), `weights` βw (3, t) of the side opposite

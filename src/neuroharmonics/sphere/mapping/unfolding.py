@@ -1,13 +1,14 @@
 """Growing a map from a tetrahedron to the whole mesh, one-to-one at every moment."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.mesh.surface import Surface
 from neuroharmonics.sphere.mapping.descent import descend
-from neuroharmonics.sphere.mapping.energy import Energy, side_weights
+from neuroharmonics.sphere.mapping.energy import Energy, side_weights, tilt_weights
 from neuroharmonics.sphere.mapping.hierarchy import simplify
 from neuroharmonics.sphere.mapping.independent import colour_classes
 from neuroharmonics.sphere.mapping.sweeps import Stars
@@ -18,6 +19,7 @@ _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]).T / 
 _MOST_TO_FACTORISE = 50_000
 _ANGLE_WEIGHT = 0.3
 _COARSE_ROUNDING = 0.01
+_TILT_WEIGHT = 0.3
 _PULL = 10.0
 
 
@@ -115,11 +117,13 @@ class Unfolding:
         steps = int(np.ceil(np.log(self._angle_weight / final / 1.05) / np.log(2.5)))
         for weight in np.geomspace(self._angle_weight, final, max(steps, 0) + 1)[1:]:
             self._angle_weight = weight
-            self._settle()
+            self._settle(4 if weight == final else 2)
 
-    def _settle(self) -> None:
-        energy = self._energy()
-        for _ in range(6):
+    def _settle(self, rounds: int = 6) -> None:
+        plain = self._energy()
+        for _ in range(rounds):
+            tilts = _TILT_WEIGHT * tilt_weights(self._positions, plain.corners)
+            energy = replace(plain, weights=plain.weights + tilts)
             self._sweep(energy, 2)
             self._positions, settled = descend(energy, self._positions, self._tick)
             if settled:
