@@ -30,10 +30,9 @@ LEAST_MISTAKE = 0.05
 
 @dataclass(frozen=True)
 class Mistake:
-    """Landmark `index` is `distance` mm from where the others put it; `partner` if swapped."""
+    """Landmark `index` is too far from where the others put it; `partner` if it was swapped."""
 
     index: int
-    distance: float
     partner: int | None = None
 
 
@@ -128,12 +127,11 @@ class ErrorModel:
                 break
             # Leaving a point out gains three coordinates' worth of misfit for free; a swap none.
             if partner != worst and swaps[partner] > gains[worst] - 3 * scale:
-                distance = float(np.linalg.norm(gaps[partner]))
-                found += [Mistake(worst, distance, partner), Mistake(partner, distance, worst)]
+                found += [Mistake(worst, partner), Mistake(partner, worst)]
                 weights += (own - column(partner)) * gaps[partner]
                 values[[worst, partner]] = values[[partner, worst]]
             else:
-                found.append(Mistake(worst, float(distances[worst])))
+                found.append(Mistake(worst))
                 removed.append(own / np.sqrt(own[worst]))
                 weights -= own * residuals[worst]
                 left = precision - removed[-1] ** 2

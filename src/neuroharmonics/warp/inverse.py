@@ -52,8 +52,8 @@ def invert(spline: "Spline", values: Array, tolerance: float, progress: Progress
             todo = todo[residual[todo] > tolerance]
             if not len(todo):
                 break
-    residual = residual.reshape(values.shape[:-1])
-    return Inverse(points.reshape(values.shape), residual <= tolerance, residual)
+    misses = residual.reshape(values.shape[:-1])
+    return Inverse(points.reshape(values.shape), misses <= tolerance, misses)
 
 
 def _newton(spline: "Spline", wanted: Array, x: Array, tolerance: float) -> tuple[Array, Array]:

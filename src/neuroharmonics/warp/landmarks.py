@@ -32,13 +32,12 @@ KINDS = ("spline", *LINEAR_KINDS)
 
 @dataclass(frozen=True)
 class Suspect:
-    """A landmark that lies `distance` mm from where the others put it, which is too far.
+    """A landmark that lies further from where the others put it than it could be expected to.
 
     `swapped_with` names the landmark whose place it seems to have taken, if any.
     """
 
     name: str
-    distance: float
     swapped_with: str | None
 
 
@@ -98,7 +97,7 @@ class LandmarkWarp:
         """The landmarks that look misplaced, the plainest first. They still count in the fit."""
         names = self.names
         return tuple(
-            Suspect(names[m.index], m.distance, None if m.partner is None else names[m.partner])
+            Suspect(names[m.index], None if m.partner is None else names[m.partner])
             for m in self._errors.mistakes
         )
 

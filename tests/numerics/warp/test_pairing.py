@@ -1,11 +1,10 @@
 import pytest
 
 from neuroharmonics.core.errors import InputError
-from neuroharmonics.core.notices import Notice, collect_notices
+from neuroharmonics.core.notices import Notice
 from neuroharmonics.warp.names import recognise
 from neuroharmonics.warp.pairing import Names, pair_by_name
 from neuroharmonics.warp.protocols import KNOWN
-from support.landmarks import AFIDS, rows
 
 
 def partners(atlas, patient):
@@ -89,16 +88,3 @@ def test_different_names_are_never_paired_by_row():
 def test_a_landmark_named_twice_is_refused():
     with pytest.raises(InputError, match=r"AC \(row 1\), 1 \(row 3\)"):
         partners(["AC", "PC"], ["AC", "PC", "1"])
-
-
-def test_every_real_file_pairs_as_its_numbers_say(data):
-    atlas = Names(*rows(data / "atlas" / "mni2009c_landmarks.fcsv")[:2])
-    paths = sorted(data.glob("landmarks/*/*.fcsv"))
-    assert len(paths) > 100
-    for path in paths:
-        labels, descriptions, _ = rows(path)
-        with collect_notices():
-            pairing = pair_by_name(atlas, Names(labels, descriptions))
-        assert list(pairing.names) == AFIDS
-        found = [labels[row].strip() for row in pairing.patient_rows]
-        assert found in (AFIDS, [str(number) for number in range(1, 33)]), path

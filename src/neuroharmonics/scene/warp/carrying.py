@@ -88,7 +88,7 @@ def add_structures(scene: Scene, spline: Spline, atlas: Node, layers: list[Layer
     as_surfaces = source.GetSourceRepresentationName() == SURFACE
     segmentation.SetSourceRepresentationName(SURFACE if as_surfaces else LABELMAP)
     converter, grid = slicer.vtkSegmentationConverter, layers[0].image.grid
-    homes = {}
+    homes: dict[str, tuple[Node, int]] = {}
     for layer in layers:
         image = to_oriented_image(layer.image)
         homes |= {key: (image, value) for value, key in layer.segment_ids.items()}

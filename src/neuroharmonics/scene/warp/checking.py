@@ -18,26 +18,9 @@ from neuroharmonics.warp.linear import LINEAR_KINDS, left_out_residuals
 
 def check_landmarks(fit: LandmarkWarp, pairs: Pairs) -> Summary:
     """A new summary of how well the landmarks agree, with a notice for each reason to doubt."""
-    if fit.suspects:
-        notify(
-            "These landmarks look misplaced: "
-            f"{listed((f'{s.name} ({_verdict(s)})' for s in fit.suspects), 12)}. They still count "
-            "in the warp: check them, and move them or leave them out."
-        )
-    if len(fit.names) < 8:
-        notify(
-            f"{len(fit.names)} landmarks are too few to check one another well: a misplaced one "
-            "may go unnoticed. Place at least 8."
-        )
-    marks = dict(zip(pairs.names, pairs.patient_descriptions, strict=True))
-    proposed = [name for name in fit.names if PROPOSED in marks[name]]
-    doubted = [name for name in proposed if DOUBTED in marks[name]]
-    if proposed:
-        notify(
-            f"{len(proposed)} of the patient's landmarks were {PROPOSED} and are not confirmed. "
-            + (f"Check them on the scan, {listed(doubted)} first." if doubted else "Check them.")
-        )
     errors = _mean_median_max(fit.leave_one_out)
+    _warn_of_mistakes(fit, errors[1])
+    proposed = _proposed(fit, pairs)
     figures = [
         Figure("landmarks", "Landmarks used", len(fit.names)),
         Figure("kind", "Kind of warp", fit.kind),
@@ -62,7 +45,7 @@ def check_landmarks(fit: LandmarkWarp, pairs: Pairs) -> Summary:
 
 
 def landmark_table(fit: LandmarkWarp) -> Table:
-    verdicts = {suspect.name: _verdict(suspect) for suspect in fit.suspects}
+    verdicts = {suspect.name: _verdict(fit, suspect) for suspect in fit.suspects}
     return Table(
         "Landmarks",
         {
@@ -118,10 +101,42 @@ def warn_if_outside(fit: LandmarkWarp, points: Array, grid: Grid, side: str, ima
         )
 
 
-def _verdict(suspect: Suspect) -> str:
+def _warn_of_mistakes(fit: LandmarkWarp, median_error: float) -> None:
+    if fit.suspects:
+        verdicts = (f"{suspect.name} ({_verdict(fit, suspect)})" for suspect in fit.suspects)
+        notify(
+            f"These landmarks look misplaced: {listed(verdicts, 12)}. They still count in the "
+            "warp: check them, and move them or leave them out."
+        )
+    if len(fit.names) < 8:
+        notify(
+            f"{len(fit.names)} landmarks are too few to check one another well: a misplaced one "
+            "may go unnoticed. Place at least 8."
+        )
+    elif median_error > 0.3 * np.sqrt(fit.patient.var(axis=0).sum()):
+        notify(
+            f"The landmarks disagree throughout: the median leave-one-out error is "
+            f"{median_error:.3g} mm. Check that they are paired rightly."
+        )
+
+
+def _proposed(fit: LandmarkWarp, pairs: Pairs) -> list[str]:
+    """The landmarks that still bear the program's mark, with a notice if there are any."""
+    marks = dict(zip(pairs.names, pairs.patient_descriptions, strict=True))
+    proposed = [name for name in fit.names if PROPOSED in marks[name]]
+    doubted = [name for name in proposed if DOUBTED in marks[name]]
+    if proposed:
+        notify(
+            f"{len(proposed)} of the patient's landmarks were {PROPOSED} and are not confirmed. "
+            + (f"Check them on the scan, {listed(doubted)} first." if doubted else "Check them.")
+        )
+    return proposed
+
+
+def _verdict(fit: LandmarkWarp, suspect: Suspect) -> str:
     if suspect.swapped_with is not None:
         return f"swapped with {suspect.swapped_with}"
-    return f"{suspect.distance:.1f} mm from where the others put it"
+    return f"{fit.leave_one_out[fit.names.index(suspect.name)]:.1f} mm from where the others put it"
 
 
 def _comparison(fit: LandmarkWarp) -> Table:

@@ -69,7 +69,7 @@ def propose_landmarks(
             scene.RemoveNode(node)
 
     rows = np.flatnonzero(np.isfinite(places).all(axis=1))
-    named = [names.get(row, f"point {row + 1}") for row in rows]
+    named = [names.get(row, f"point {row + 1}") for row in rows.tolist()]
     try:
         found = find_landmarks(scan, atlas, places[rows], named, progress=progress)
     except InputError as error:

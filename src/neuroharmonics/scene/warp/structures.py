@@ -65,13 +65,12 @@ def to_oriented_image(volume: Volume) -> Node:
 def _segmentation_layers(node: Node) -> list[Layer]:
     segmentation = slicer.vtkSegmentation()
     segmentation.DeepCopy(node.GetSegmentation())
-    if not segmentation.GetNumberOfSegments() or not segmentation.CreateRepresentation(LABELMAP):
-        raise InputError(f'The segmentation "{node.GetName()}" has no segments to carry.')
     parent = world_matrix(node)
     if parent is None:
         segmentation.ApplyNonLinearTransform(world_transform(node))
-        segmentation.CreateRepresentation(LABELMAP, True)
         parent = np.eye(4)
+    if not segmentation.GetNumberOfSegments() or not segmentation.CreateRepresentation(LABELMAP):
+        raise InputError(f'The segmentation "{node.GetName()}" has no segments to carry.')
     layers = []
     for index in range(segmentation.GetNumberOfLayers(LABELMAP)):
         ids = segmentation.GetSegmentIDsForLayer(index, LABELMAP)

@@ -17,6 +17,7 @@ from neuroharmonics.nodes.markups import point_labels, points_of
 from neuroharmonics.scene.warp.structures import Layer
 from neuroharmonics.warp import LandmarkWarp
 from neuroharmonics.warp.targets import acpc_matrix, carry_structure, labelled_voxels
+from neuroharmonics.warp.variation import known_labels
 
 _STN = re.compile(r"(?<![a-z])(stn|sth)(?![a-z])|subthalamic", re.IGNORECASE)
 _MOST_OUTLINES = 40
@@ -59,6 +60,8 @@ def target_table(fit: LandmarkWarp, targets: list[Target]) -> Table:
     to_acpc = acpc_matrix(fit)
     if to_acpc is None:
         notify("AC and PC are not both among the landmarks, so there are no AC-PC coordinates.")
+    elif {"AC", "PC"} & set(known_labels([suspect.name for suspect in fit.suspects])):
+        notify("AC or PC looks misplaced, which would put every AC-PC coordinate off.")
     acpc = centres * np.nan if to_acpc is None else apply_affine(to_acpc, centres)
     return Table(
         "Targets",

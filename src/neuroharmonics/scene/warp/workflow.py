@@ -110,7 +110,6 @@ def warp_atlas(
             overlay=jacobian,
             colours="diverging",
             limits=limits,
-            points=dict(zip(fit.names, fit.patient, strict=True)) if len(fit.names) <= 100 else {},
         )
     )
     return WarpResult(

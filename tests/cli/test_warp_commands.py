@@ -1,0 +1,119 @@
+import json
+
+import nibabel
+import numpy as np
+import pytest
+
+from neuroharmonics import files
+from neuroharmonics.core.arrays import apply_affine
+from neuroharmonics.data import sample_path
+from neuroharmonics.nodes.markups import add_points, point_descriptions, points_of
+from neuroharmonics.nodes.transforms import transform_points
+from neuroharmonics.scene.warp import confirm_landmark
+from support import landmarks, real_data, scans
+from support.landmarks import AFIDS, ATLAS
+
+ATLAS_FILE = sample_path("atlas_landmarks.fcsv")
+MOTION = scans.rigid([20, 0, 0], [30, 0, 0])
+
+
+def save(volume, path):
+    nibabel.Nifti1Image(volume.values.T, volume.ijk_to_ras).to_filename(path)
+    return path
+
+
+@pytest.fixture
+def warp(command, scene, tmp_path):
+    """Run the command for a patient who is the atlas moved by `MOTION`."""
+
+    def run(*options, points=None, code=0):
+        points = apply_affine(MOTION, ATLAS) if points is None else points
+        patient = tmp_path / "patient.mrk.json"
+        files.write_node(add_points(scene, points, "patient", AFIDS), patient)
+        lists = "--atlas-landmarks", ATLAS_FILE, "--patient-landmarks", patient
+        return command("warp", *lists, *options, "--out", tmp_path / "out", code=code)
+
+    return run
+
+
+def test_warp_writes_everything_with_the_left_stn_on_the_patients_left(warp, scene, tmp_path):
+    t1 = real_data.volume(sample_path("patient_t1.nii.gz"))
+    small = type(t1)(t1.values[::3, ::3, ::3], MOTION @ t1.ijk_to_ras @ np.diag([3, 3, 3, 1]))
+    pial, out = sample_path("lh_pial.vtp"), tmp_path / "out"
+    warp(
+        *(
+            "--atlas",
+            sample_path("atlas_labels.nii.gz"),
+            "--patient",
+            save(small, tmp_path / "t1.nii"),
+        ),
+        *("--atlas-names", sample_path("atlas_labels.csv"), "--points", ATLAS_FILE),
+        *("--models", pial, pial, "--smoothing", "1e-6", "--field"),
+    )
+    labels = real_data.volume(out / "atlas.nii.gz")
+    np.testing.assert_allclose(labels.ijk_to_ras, small.ijk_to_ras, atol=1e-4)
+    left, right = (labels.grid.to_ras(np.argwhere(labels.values == n).mean(0)) for n in (16, 116))
+    assert left[0] < 30 - 8 < 30 + 8 < right[0]
+    expected = apply_affine(MOTION, ATLAS)
+    carried = points_of(files.read_landmarks(scene, out / "points.mrk.json"))
+    np.testing.assert_allclose(carried, expected, atol=1e-4)
+    transform = files.read_transform(scene, out / "transform.h5").GetTransformToParent()
+    np.testing.assert_allclose(transform_points(transform, ATLAS), expected, atol=0.01)
+    for name in ("lh_pial.vtp", "2_lh_pial.vtp"):
+        moved = apply_affine(MOTION, files.read_surface(pial).points)
+        np.testing.assert_allclose(files.read_surface(out / name).points, moved, atol=1e-3)
+    table = files.read_table(out / "targets_table.csv")
+    assert float(table["R (mm)"][list(table["Target"]).index("Left STN")]) == pytest.approx(
+        left[0], abs=1
+    )
+    assert "Left STN" in json.dumps(json.loads((out / "report.json").read_text("utf-8")))
+    assert {"displacement.nii.gz", "jacobian.nii.gz", "report.html"} <= {
+        p.name for p in out.iterdir()
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "points", "message"),
+    [
+        ((), ATLAS * [-1, 1, 1], "mirror image"),
+        (("--smoothing", "-1"), None, "smoothing"),
+        (("--smoothing", "lots"), None, "smoothing"),
+        (("--atlas", sample_path("atlas_labels.nii.gz")), None, "needs --patient"),
+        (("--points", "absent.fcsv"), None, "absent.fcsv"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(warp, tmp_path, options, points, message):
+    assert message in warp(*options, points=points, code=2).err
+    assert not (tmp_path / "out").exists()
+
+
+def test_propose_finds_the_landmarks_of_a_moved_head_and_marks_them(
+    command, scene, tmp_path, request
+):
+    scan = scans.moved(real_data.volume(sample_path("patient_t1.nii.gz")), MOTION)
+    printed = command("propose", save(scan, tmp_path / "t1.nii"), "--out", tmp_path / "found.fcsv")
+    assert "proposed by the program" in printed.err
+    node = files.read_landmarks(scene, tmp_path / "found.fcsv")
+    marks = point_descriptions(node)
+    assert all("proposed by the program" in mark for mark in marks)
+    assert "doubted" in marks[28]
+    assert marks[0] == "AC; proposed by the program"
+    confirm_landmark(node, 28)
+    assert point_descriptions(node)[28] == "R ventral occipital horn"
+    found = apply_affine(np.linalg.inv(MOTION), points_of(node))
+    assert all(found[right, 0] > found[left, 0] for right, left in landmarks.SIDES)
+
+    raters = landmarks.afids(request.getfixturevalue("data") / "colin27" / "landmarks.fcsv")
+    errors = np.linalg.norm(found - raters, axis=1)
+    assert np.median(errors) <= 1.5
+    assert all("doubted" in marks[row] for row in np.flatnonzero(errors > 4))
+
+
+def test_propose_refuses_a_blank_scan_by_name(command, tmp_path):
+    path = tmp_path / "blank.nii"
+    nibabel.Nifti1Image(np.zeros((40, 40, 40), np.uint8), np.diag([4, 4, 4, 1.0])).to_filename(path)
+    assert (
+        '"blank": The scan is blank'
+        in command("propose", path, "--out", tmp_path / "p.fcsv", code=2).err
+    )
+    assert not (tmp_path / "p.fcsv").exists()
