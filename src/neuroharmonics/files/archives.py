@@ -14,7 +14,7 @@ from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.files.inputs import PathLike, cut_short, first_bytes, reading
 from neuroharmonics.files.outputs import check_output_file, output_file
 
-MOST_DEFLATION = 1100  # Deflate cannot shrink data by more than 1032 to 1.
+_MOST_DEFLATION = 1100  # Deflate cannot shrink data by more than 1032 to 1.
 
 
 def write_archive(path: PathLike, kind: str, version: int, arrays: Mapping[str, Any]) -> None:
@@ -62,7 +62,7 @@ def read_archive(
 def open_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     """Open one member of a zip file, unless its stated size is impossible."""
     entry = archive.getinfo(name)
-    if entry.file_size > MOST_DEFLATION * entry.compress_size + 1000:
+    if entry.file_size > _MOST_DEFLATION * entry.compress_size + 1000:
         raise cut_short(name)
     try:
         return archive.open(entry)

@@ -51,7 +51,7 @@ def resplit(sheet: Sheet) -> Sheet:
     cells = [row.cells[0] for row in sheet.rows if len(row.cells) == 1]
     if not cells or len(cells) < len(sheet.rows) or not re.search(r"[,;\t ]", cells[-1]):
         return sheet
-    if re.fullmatch(r"[^,; ]*,\d+", cells[-1]):  # One number with a decimal comma
+    if re.fullmatch(r"[-+−]?\d*,\d+([eE][-+]?\d+)?", cells[-1]):  # One number with a decimal comma
         return sheet
     lines = [""] * sheet.rows[-1].line
     for row in sheet.rows:

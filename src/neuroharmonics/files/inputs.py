@@ -1,5 +1,6 @@
 """Finding input files, remembering which were read, and reporting why one cannot be."""
 
+import lzma
 import os
 import re
 import struct
@@ -30,6 +31,7 @@ _SIGNS_OF_DAMAGE = (
     RecursionError,
     SyntaxError,  # XML's ParseError
     ValueError,
+    lzma.LZMAError,
     struct.error,
     zipfile.BadZipFile,
     zlib.error,

@@ -10,7 +10,14 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.files import signatures
 from neuroharmonics.files.delimited import split_rows
-from neuroharmonics.files.inputs import PathLike, extension, reading, split_part, untracked
+from neuroharmonics.files.inputs import (
+    PathLike,
+    extension,
+    first_bytes,
+    reading,
+    split_part,
+    untracked,
+)
 from neuroharmonics.files.landmarks.columns import names_coordinates
 from neuroharmonics.files.landmarks.formats import point_sets_in
 from neuroharmonics.files.maps.columns import is_data
@@ -20,6 +27,11 @@ from neuroharmonics.files.volumes.formats import image_shape, read_frames
 
 _NOT_IN_SLICER = ("gifti", "mni", "freesurfer", "freesurfer ascii")
 _TRANSFORM_EXTENSIONS = (".h5", ".hdf5", ".tfm")
+_PLAIN_FCSV_LINE = re.compile(
+    r"# CoordinateSystem = (0|1|RAS|LPS)"
+    r'|# (?!(?i:\s*coordinate))[^\r\ufffd]*[^\s,;"]'
+    r'|[^,;"\r\ufeff\ufffd]*(,-?[\d.]+(e[-+]?\d+)?){3}(,[^\r\ufffd]*)?'
+)
 _LABEL_WORDS = re.compile(r"label|seg|parc|mask|roi|ribbon", re.IGNORECASE)
 
 
@@ -27,7 +39,7 @@ _LABEL_WORDS = re.compile(r"label|seg|parc|mask|roi|ribbon", re.IGNORECASE)
 class FileKind:
     """`holds` is "landmarks", "surface", "map", "volume", "label map", "segmentation",
     "transform", "scene" or "table". `slicer_reads` says whether Slicer's own readers load the
-    file as that. `parts` lists a ``FILE#N`` for each point set, if the file has several.
+    file as that, and rightly. `parts` lists a ``FILE#N`` for each point set, if the file has several.
     """
 
     holds: str
@@ -86,15 +98,21 @@ def _looks_labelled(values: np.ndarray) -> bool:
     return bool(own.size and (abs(own - own.round()) < 1e-3).all() and np.mean(own == beside) > 0.5)
 
 
+def _is_as_slicer_saves(file: Path) -> bool:
+    """Slicer misreads an ``.fcsv`` that a spreadsheet or an editor has changed, without a word."""
+    lines = first_bytes(file, 2**22).decode(errors="replace").replace("\r\n", "\n").split("\n")
+    return all(_PLAIN_FCSV_LINE.fullmatch(line) for line in lines if line)
+
+
 def _identify_cells(file: Path) -> FileKind | None:
     text = peek_text(file)
     is_json = text.lstrip().startswith("{")
     if "MNI Tag Point File" in text or (is_json and '"markups"' in text):
         count = len(point_sets_in(file))
         parts = tuple(f"{file}#{number}" for number in range(1, count + 1)) if count > 1 else ()
-        return FileKind("landmarks", is_json, parts)
+        return FileKind("landmarks", first_bytes(file, 1) == b"{" and "@schema" in text, parts)
     if extension(file) == ".fcsv" or re.search(r"(?i)#\s*(Markups fiducial|Fiducial List)", text):
-        return FileKind("landmarks", extension(file) == ".fcsv")
+        return FileKind("landmarks", extension(file) == ".fcsv" and _is_as_slicer_saves(file))
     if is_json or not (text or is_workbook(file)):
         return None
     sheet = split_rows(text.rpartition("\n")[0] or text) if text else read_cells(file)

@@ -21,7 +21,7 @@ from neuroharmonics.files.maps.formats import read_stored_map
 from neuroharmonics.files.origins import origin_of, set_origin
 from neuroharmonics.files.signatures import volume_format
 from neuroharmonics.files.surfaces.formats import read_mesh
-from neuroharmonics.files.volumes import nifti, nrrd
+from neuroharmonics.files.volumes import nrrd
 from neuroharmonics.files.volumes.formats import as_labels, read_image
 from neuroharmonics.nodes import add_label_map, add_points, add_volume
 from neuroharmonics.nodes.host import Node, Scene, add_node, require_node, undone_on_failure
@@ -118,11 +118,8 @@ def read_label_map(scene: Scene, path: PathLike, *, names: PathLike | None = Non
 def read_segmentation(scene: Scene, path: PathLike) -> Node:
     """A new segmentation from Slicer's ``.seg.nrrd``."""
     with _loading(scene, path) as file:
-        if volume_format(file) != "nrrd":
-            raise InputError("it is not a segmentation. Give a .seg.nrrd file.")
-        nrrd.checked_header(file)
         node = add_node(scene, "vtkMRMLSegmentationNode", bare_name(file))
-        storage.read_into(node, file, "a segmentation")
+        storage.read_into(node, file)
         node.CreateDefaultDisplayNodes()
         return node
 
@@ -130,18 +127,9 @@ def read_segmentation(scene: Scene, path: PathLike) -> Node:
 def read_transform(scene: Scene, path: PathLike) -> Node:
     """A new transform from ITK's ``.h5``, ``.tfm`` or ``.mat``, or a displacement field."""
     with _loading(scene, path) as file:
-        check_transform_file(file)
         node = add_node(scene, "vtkMRMLTransformNode", bare_name(file))
-        storage.read_into(node, file, "a transform")
+        storage.read_into(node, file)
         return node
-
-
-def check_transform_file(file: Path) -> None:
-    """Refuse the short files that ITK would read without a word."""
-    if volume_format(file) == "nifti":
-        nifti.read_values(file)
-    elif volume_format(file) == "nrrd":
-        nrrd.checked_header(file)
 
 
 @contextmanager

@@ -87,7 +87,10 @@ def write_bytes(content: bytes, path: PathLike) -> None:
 def _named(path: PathLike) -> Path:
     if not os.fspath(path):
         raise FileError("No output was named. Give a path for it.")
-    return Path(os.path.expanduser(path))
+    named = Path(os.path.expanduser(path))
+    if any(len(os.fsencode(part)) > 255 for part in named.parts):
+        raise FileError(f"Cannot write {named}: the name is too long.")
+    return named
 
 
 def _check_replaceable(file: Path) -> None:

@@ -1,9 +1,6 @@
 """Nodes to files, in world coordinates. The node is not changed."""
 
-from pathlib import Path
-
 import numpy as np
-import slicer
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 from vtkmodules.vtkFiltersCore import vtkReverseSense
 from vtkmodules.vtkFiltersGeneral import vtkTransformPolyDataFilter
@@ -14,14 +11,12 @@ from neuroharmonics.core.volume import Volume
 from neuroharmonics.files import storage
 from neuroharmonics.files.coordinates import checked_system
 from neuroharmonics.files.destinations import check_output
-from neuroharmonics.files.inputs import PathLike, extension, untracked
+from neuroharmonics.files.inputs import PathLike, extension
 from neuroharmonics.files.landmarks.formats import write_point_set
 from neuroharmonics.files.landmarks.point_set import PointSet
-from neuroharmonics.files.loading import check_transform_file
 from neuroharmonics.files.origins import origin_of
-from neuroharmonics.files.outputs import output_file, writing
+from neuroharmonics.files.outputs import writing
 from neuroharmonics.files.surfaces.formats import WITH_MAPS, write_mesh
-from neuroharmonics.files.volumes import nrrd
 from neuroharmonics.files.volumes.formats import write_frames
 from neuroharmonics.nodes import points_of, volume_of
 from neuroharmonics.nodes.host import Node, require_node
@@ -66,7 +61,7 @@ def write_node(
             volume = volume_of(node)
             write_frames(Volume(volume.values[None], volume.ijk_to_ras), file)
         else:
-            _write_through_slicer(node, file)
+            storage.write_from(node, file)
 
 
 def world_mesh(model: Node) -> vtkPolyData:
@@ -96,19 +91,3 @@ def _point_set_of(markups: Node) -> PointSet:
         point_descriptions(markups),
         markup_type=kind if kind in ("Curve", "ClosedCurve", "Line", "Angle") else "Fiducial",
     )
-
-
-def _write_through_slicer(node: Node, file: Path) -> None:
-    """ITK and Teem do not always notice a full disk, so what they wrote is read back."""
-    with output_file(file) as temporary, untracked():
-        storage.write_from(node, temporary)
-        if not temporary.exists():
-            raise InputError(f'"{node.GetName()}" is empty.')
-        try:
-            if node.IsA("vtkMRMLSegmentationNode"):
-                nrrd.checked_header(temporary)
-            else:
-                check_transform_file(temporary)
-                storage.read_into(slicer.vtkMRMLTransformNode(), temporary, "a transform")
-        except (ValueError, OSError, EOFError) as error:
-            raise InputError("it could not be written whole. Is the disk full?") from error

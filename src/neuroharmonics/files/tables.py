@@ -124,7 +124,7 @@ def header_index(rows: list[Row], expect: str | None = None) -> int:
     # The heading over a column of row names is often left blank.
     filled = [1 + sum(map(bool, row.cells[1:])) for row in top]
     counts = Counter(filled[len(filled) // 2 :])
-    usual = max(counts, key=lambda width: (counts[width], width))
+    usual = max(counts, key=lambda width: (counts[width], filled.count(width), width))
     full = [index for index in range(len(top)) if filled[index] >= usual]
     if expected := _rows_with(top, expect):
         return next((index for index in expected if index in full), expected[0])

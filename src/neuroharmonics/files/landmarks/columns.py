@@ -212,13 +212,25 @@ def _check_widths(rows: list[Row], layout: _Layout, versioned: bool) -> None:
     is_fcsv = versioned or layout.width == _FCSV_STATUS_COLUMN
     most = (layout.width or 0) + 2 * is_fcsv
     for row in rows:
-        if len(row.cells) > most:
+        if len(row.cells) > most or (is_fcsv and _has_spilled(row)):
             raise InputError(
-                f"line {row.line} has {len(row.cells)} cells, but {layout.width} columns. "
+                f"line {row.line} has more cells than its {layout.width} columns. "
                 "Is there a decimal comma, or a comma in a name that is not in quotes?"
             )
         if versioned and len(row.cells) < min(max(layout.label, default=0), most):
             raise InputError(f"line {row.line} is cut short. Save or copy the file again.")
+
+
+def _has_spilled(row: Row) -> bool:
+    """Whether an ``.fcsv`` row has a split number, and its rest where a rotation should be."""
+    if not re.search(r"(^| )-?\d+ \d+( |$)", " ".join(row.cells[1:5])):
+        return False
+    try:
+        rotation = np.array(row.cells[4:8], dtype=float)
+    except ValueError:
+        return False
+    lengths = np.linalg.norm(rotation), np.linalg.norm(rotation[1:])
+    return bool(rotation.any()) and not np.isclose(lengths, 1, atol=0.01).any()
 
 
 def _is_placed(row: Row, layout: _Layout) -> bool:

@@ -31,6 +31,8 @@ def read(file: Path, vertex_count: int | None) -> StoredMap:
     sheet = split_rows(text)
     if sheet.delimiter == "," and _has_decimal_commas(sheet):
         sheet = split_rows(text, ";")
+    if not text.endswith("\n") and len(sheet.rows) > 2 and is_data(sheet.rows[-1]):
+        _require_full_rows(sheet.rows[-1:], len(sheet.rows[-2].cells))  # It may have been cut off.
     return _from_sheet(resplit(sheet), file, vertex_count)
 
 
@@ -89,8 +91,8 @@ def _from_sheet(sheet: Sheet, file: Path, vertex_count: int | None) -> StoredMap
     above, rows = rows[:start], rows[start:]
     width = max(len(row.cells) for row in rows)
     header = next((row for row in above[::-1] if not is_units_row(row)), Row(0, []))
-    if width > 1 and (sheet.delimiter == " " or len(header.cells) != width):
-        _require_full_rows(rows, width, sheet.delimiter)
+    if sheet.delimiter == " ":  # Spaces do not show which value is missing.
+        _require_full_rows(rows, width)
     if worded:
         notify(f"{file.name}: columns of text were left out: {listed(c + 1 for c in worded)}.")
     columns = [column for column in range(width) if column not in worded]
@@ -123,9 +125,8 @@ def _is_mistyped(row: Row) -> bool:
     return bool(re.search(r"\d[.,]\d|^\W*\d|^#", " ".join(row.cells)))
 
 
-def _require_full_rows(rows: list[Row], width: int, delimiter: str) -> None:
-    """Spaces do not show which value is missing, and a short last row may have been cut off."""
-    for row in rows if delimiter == " " else rows[-1:]:
+def _require_full_rows(rows: list[Row], width: int) -> None:
+    for row in rows:
         if len(row.cells) < width:
             raise InputError(
                 f"line {row.line} has {len(row.cells)} of {width} values. Write NaN for those that "

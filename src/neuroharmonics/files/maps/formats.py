@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from neuroharmonics.core.arrays import Array, apply_affine
@@ -23,7 +22,7 @@ from neuroharmonics.files.outputs import write_bytes
 from neuroharmonics.files.signatures import map_format, surface_format, volume_format
 from neuroharmonics.files.surfaces.formats import parse_mesh, structure_named
 from neuroharmonics.files.surfaces.freesurfer import to_scanner
-from neuroharmonics.files.surfaces.stored import Origin
+from neuroharmonics.files.surfaces.stored import Origin, strings_in
 from neuroharmonics.files.tables import is_workbook
 from neuroharmonics.files.text import number_lines, peek_text, read_text
 from neuroharmonics.files.volumes import mgh, nifti
@@ -137,10 +136,7 @@ def _mesh_array(file: Path, part: str | None) -> StoredMap:
 
 def _label_names(polydata: vtkPolyData, array: str) -> dict[int, str]:
     """What `nodes.regions.set_region_names` saved with a mesh."""
-    entries = polydata.GetFieldData().GetAbstractArray(f"{array}_names")
-    if not isinstance(entries, vtkStringArray):
-        return {}
-    texts = (str(entries.GetValue(index)) for index in range(entries.GetNumberOfValues()))
+    texts = strings_in(polydata, f"{array}_names")
     return {int(m[1]): m[2] for text in texts if (m := re.fullmatch(r"(-?\d+) (.*)", text))}
 
 

@@ -67,7 +67,7 @@ def write_mesh(polydata: vtkPolyData, path: PathLike, origin: Origin, system: st
 def _parse(file: Path) -> StoredMesh:
     match surface_format(file):
         case "vtp":
-            return vtp.read(file)
+            return vtp.parse(file.read_bytes())
         case "gifti":
             return gifti.read_mesh(file)
         case "vtk":

@@ -9,7 +9,6 @@ from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
-from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from neuroharmonics.core.arrays import Array
@@ -46,6 +45,8 @@ _CELL_SETTERS = {
 }
 _POLYGON_CELL_TYPES = (5, 7, 9)
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
+_ROLES = {name: name for name in ("SCALARS", "VECTORS", "NORMALS")}
+_ROLES |= {"COLOR_SCALARS": "SCALARS", "TEXTURE_COORDINATES": "TCOORDS"}
 _SINGLE_VALUED = ("GLOBAL_IDS", "PEDIGREE_IDS", "EDGE_FLAGS")
 _FILLED_LINE = re.compile(rb"\s*([^\n]*)\n?")
 
@@ -193,11 +194,7 @@ def _array(sections: _Sections, name: str, length: int, components: int, type_na
     if type_name.lower() != "string":
         values = sections.values(length * components, type_name, what)
         return stored.vtk_array(name, values.reshape(length, components))
-    array = vtkStringArray()
-    array.SetName(name)
-    for text in sections.strings(length * components, what):
-        array.InsertNextValue(text)
-    return array
+    return stored.string_array(name, sections.strings(length * components, what))
 
 
 def _read_attribute(sections: _Sections, words: list[str], data: Any, length: int) -> None:
@@ -218,12 +215,5 @@ def _read_attribute(sections: _Sections, words: list[str], data: Any, length: in
     else:
         raise InputError(f"it has {words[0][:20]!r} where a section should start.")
     index = data.AddArray(_array(sections, name, length, components, type_name))
-    role = {
-        "SCALARS": data.SCALARS,
-        "COLOR_SCALARS": data.SCALARS,
-        "VECTORS": data.VECTORS,
-        "NORMALS": data.NORMALS,
-        "TEXTURE_COORDINATES": data.TCOORDS,
-    }.get(keyword)
-    if role is not None and data.GetArray(index) and not data.GetAttribute(role):
-        data.SetActiveAttribute(index, role)
+    if keyword in _ROLES:
+        stored.give_role(data, index, _ROLES[keyword])

@@ -1,13 +1,13 @@
 """A mesh as a file holds it, and what the parsers share in building one."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
 
 from neuroharmonics.core import limits
@@ -84,6 +84,29 @@ def vtk_array(name: str, values: Array) -> Any:
     array = numpy_to_vtk(np.ascontiguousarray(values, values.dtype.newbyteorder("=")), deep=True)
     array.SetName(name)
     return array
+
+
+def string_array(name: str, texts: Iterable[str]) -> vtkStringArray:
+    array = vtkStringArray()
+    array.SetName(name)
+    for text in texts:
+        array.InsertNextValue(text)
+    return array
+
+
+def strings_in(polydata: vtkPolyData, name: str) -> list[str]:
+    """The texts in one of a mesh's field arrays; empty if there is no such array."""
+    array = polydata.GetFieldData().GetAbstractArray(name)
+    count = array.GetNumberOfValues() if isinstance(array, vtkStringArray) else 0
+    return [str(array.GetValue(index)) for index in range(count)]
+
+
+def give_role(data: Any, index: int, role: str) -> None:
+    """Make an array the SCALARS, VECTORS, NORMALS or TCOORDS of its data, if there is none."""
+    array, components = data.GetArray(index), {"SCALARS": (1, 2, 3, 4), "TCOORDS": (1, 2, 3)}
+    fits = array is not None and array.GetNumberOfComponents() in components.get(role, (3,))
+    if fits and data.GetAttribute(getattr(data, role)) is None:
+        data.SetActiveAttribute(index, getattr(data, role))
 
 
 def polygon_mesh(
