@@ -81,8 +81,16 @@ def smoothing():
 
 
 def many_modes():
-    surface, _ = white_and_thickness()
-    return timed(lambda: compute_basis(surface, 1000))[0], peak_gigabytes()
+    """Through the command, so that reading, the scene and writing count too."""
+    from neuroharmonics.cli import main
+
+    surface = data_folder() / "freesurfer" / "lh.white"
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["basis", str(surface), "--modes", "1000", "--out", f"{folder}/b.npz", "--quiet"]
+        seconds, code = timed(lambda: main(command))
+    if code:
+        sys.exit("The command failed.")
+    return seconds, peak_gigabytes()
 
 
 def memory():

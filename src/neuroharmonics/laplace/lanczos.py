@@ -44,8 +44,13 @@ def eigenpairs_between(
         wanted = count - len(values)
         reach = (low - shift, high - shift)
         found = _search(factors, mass, reach, wanted, vectors, random, check)
-        del factors
         quotients, sound = _verify(stiffness, mass, found, high)
+        if not sound.all():
+            # Errors at vertices of almost no mass escape the K-norm; one more solve removes them.
+            cleaned = factors.solve(mass @ found[~sound].T)
+            found[~sound] = (cleaned / np.sqrt((cleaned * (mass @ cleaned)).sum(axis=0))).T
+            quotients, sound = _verify(stiffness, mass, found, high)
+        del factors
         failures += not sound.any()
         if failures == 3 or sound.sum() > wanted:
             raise RuntimeError(f"The eigenvalues between {low:g} and {high:g} did not converge.")

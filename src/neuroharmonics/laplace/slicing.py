@@ -37,8 +37,7 @@ def lowest_eigenpairs(
     """
     size = stiffness.shape[0]
     if size <= _ALWAYS_DENSE or (size <= _MOST_DENSE and count > size / 5):
-        values, vectors = eigh(stiffness.toarray(), mass.toarray())
-        return values, vectors.T
+        return _all_eigenpairs(stiffness, mass)
     # Neighbours close in memory make every product and solve quicker.
     order = reverse_cuthill_mckee(stiffness, symmetric_mode=True)
     stiffness, mass = stiffness[order][:, order], mass[order][:, order]
@@ -59,6 +58,15 @@ def lowest_eigenpairs(
     except RuntimeError as error:
         raise InputError(f"{error} Ask for fewer modes, or remesh the surface.") from error
     return values, vectors
+
+
+def _all_eigenpairs(stiffness: sparse.csr_matrix, mass: sparse.csr_matrix) -> tuple[Array, Array]:
+    """From the dense problem turned upside down, where the huge eigenvalues that specks of
+    triangles bring cannot swamp the small ones."""
+    shift = stiffness.shape[0] / mass.sum()
+    inverses, vectors = eigh(mass.toarray(), (stiffness + shift * mass).toarray())
+    inverses = np.maximum(inverses[::-1], 1e-16 / shift)
+    return 1 / inverses - shift, (vectors[:, ::-1] / np.sqrt(inverses)).T
 
 
 def _cuts(

@@ -99,6 +99,24 @@ def test_a_ribbon_far_from_weyls_law_misses_nothing():
     assert compute_basis(ribbon, 40).eigenvalues == pytest.approx(expected[:40], abs=1e-10)
 
 
+@pytest.mark.parametrize("columns", [12, 36], ids=["dense", "sparse"])
+def test_specks_of_triangles_leave_the_low_modes_alone(columns):
+    """Marching cubes makes them wherever the level all but meets a voxel's value."""
+    sheet = rectangle(columns, 23, jitter=0.3)
+    outer = sheet.triangles[::29]
+    inner = sheet.vertex_count + np.arange(outer.size).reshape(-1, 3)
+    corners = sheet.points[outer]
+    specks = corners[:, :1] + 1e-6 * (
+        corners + corners.mean(axis=1, keepdims=True) - 2 * corners[:, :1]
+    )
+    following, inner_following = np.roll(outer, -1, axis=1), np.roll(inner, -1, axis=1)
+    rims = np.stack([outer, following, inner_following, outer, inner_following, inner], axis=2)
+    kept = np.delete(sheet.triangles, np.s_[::29], axis=0)
+    triangles = np.vstack([kept, inner, rims.reshape(-1, 3)])
+    basis = compute_basis(Surface(np.vstack([sheet.points, *specks]), triangles), 30)
+    assert basis.eigenvalues == pytest.approx(compute_basis(sheet, 30).eigenvalues, rel=1e-5)
+
+
 def test_signs_do_not_depend_on_numbering_pose_or_how_many_modes_are_asked_for():
     sheet = rectangle(36, 23, jitter=0.3)
     order = np.random.default_rng(1).permutation(sheet.vertex_count)
