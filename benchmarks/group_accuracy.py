@@ -31,11 +31,14 @@ def compare_with_brainstat(surface, values, age, mask, title):
     print(f"  resels {np.round(ours.field.resels, 4)}; BrainStat {resels.round(4)}")
     report("  t", ours.statistic[mask], peer.t[0, mask])
     report("  corrected p of vertices", ours.p_rft[mask], peer.P["pval"]["P"][mask])
-    report("  corrected p of clusters", ours.p_cluster[mask], peer.P["pval"]["C"][mask])
+    extents = np.bincount(ours.clusters, ours.vertex_resels)[1:]
+    as_theirs = np.append(1, ours.field.surfstat_cluster_p(extents, ours.cluster_threshold))
+    report("  SurfStat's p of clusters", as_theirs[ours.clusters][mask], peer.P["pval"]["C"][mask])
     top = np.nanargmax(np.abs(ours.statistic))
     print(f"  peak at {top}: t {peer.t[0, top]:.6f}, p {ours.p_rft[top]:.6g}", end="; ")
     print(f"BrainStat {peer.P['pval']['P'][top]:.6g}")
-    print(f"  largest cluster: p {np.nanmin(ours.p_cluster):.6g}", end="; ")
+    print(f"  largest cluster: p {np.nanmin(ours.p_cluster):.3g}", end="; ")
+    print(f"as in SurfStat {as_theirs[1]:.6g}", end="; ")
     print(f"BrainStat {peer.P['pval']['C'][mask].min():.6g}")
 
 

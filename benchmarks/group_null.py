@@ -24,7 +24,8 @@ from neuroharmonics.stats import compare_maps, make_design
 from neuroharmonics.stats.measures import Recipe, Subject, measure_subject
 from neuroharmonics.stats.simulation import Simulator
 
-POPULATION, SIZES, PERMUTATIONS = 600, (12, 16), 399
+POPULATION, SIZES, PERMUTATIONS = 600, (12, 16), 199
+TESTS = ("random field peaks", "permutation", "clusters", "FDR", "clusters as in SurfStat")
 
 
 def sample_cortex(level):
@@ -59,7 +60,9 @@ def false_positives(mesh, values, ages, mask, cohorts):
                 mesh, values[chosen], design, mask=mask, permutations=PERMUTATIONS, seed=index
             )
         maps = found.p_rft, found.p_permutation, found.p_cluster, found.q_fdr
-        return [np.nanmin(p) for p in maps]
+        largest = found.vertex_resels[found.clusters == 1].sum()
+        theirs = found.field.surfstat_cluster_p(largest, found.cluster_threshold)
+        return [*(np.nanmin(p) for p in maps), theirs]
 
     return np.sum(np.array(parallel_map(smallest_p, range(cohorts))) <= 0.05, axis=0)
 
@@ -85,7 +88,7 @@ def main():
         values = measure_population(simulator, sphere, recipe, ages)
         counts = false_positives(pial, values, ages, recipe.mask, args.cohorts)
         print(f"{name}, {pial.vertex_count:,} vertices, {args.cohorts:,} cohorts:")
-        for label, count in zip(("peaks", "permutation", "clusters", "FDR"), counts, strict=True):
+        for label, count in zip(TESTS, counts, strict=True):
             low, high = binomtest(int(count), args.cohorts).proportion_ci()
             print(f"  {label}: {count / args.cohorts:.1%} ({low:.1%} to {high:.1%})", flush=True)
 

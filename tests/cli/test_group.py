@@ -49,16 +49,17 @@ def test_a_faulty_table_exits_2_with_every_fault_and_writes_nothing(command, tmp
 
 def test_the_condyles_run_end_to_end(command, data, tmp_path):
     folder, out = data / "cohorts" / "condyles", tmp_path / "out"
-    flags = ["--test", "group", "--sphere", folder / "sphere.vtk", "--save-maps", "--no-cache"]
+    flags = ["--test", "group", "--sphere", folder / "sphere.vtk", "--no-cache"]
+    flags += ["--sigma", 0, "--degree", 20]
     printed = command("group", folder / "subjects.csv", *flags, "--out", out)
     rows = list(csv.DictReader((folder / "subjects.csv").read_text().splitlines()))
     later = np.array([row["group"] == max(row["group"] for row in rows) for row in rows])
-    # The same test on the areas of the meshes' own triangles, with no harmonics.
+    # The same test on the areas of the meshes' own triangles, which are not smoothed either.
     areas = np.array(
         [read_surface(folder / r["surface"], coordinates="LPS").vertex_areas for r in rows]
     )
     expected = stats.ttest_ind(areas[later], areas[~later]).statistic
-    assert np.corrcoef(read_map(out / "result.vtp", array="t"), expected)[0, 1] > 0.9
+    assert np.corrcoef(read_map(out / "result.vtp", array="t"), expected)[0, 1] > 0.95
     assert json.loads((out / "report.json").read_text())["group_sizes"] == [17, 17]
     assert len(printed.err.splitlines()) < 20
     assert not (tmp_path / "cache").exists()

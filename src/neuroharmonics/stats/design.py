@@ -160,8 +160,7 @@ def _encode(cells: list[str], categorical: bool, tested: bool) -> tuple[Array, t
     _, first, codes = np.unique(values, return_index=True, return_inverse=True)
     if numeric and not categorical and not (tested and len(first) == 2):
         return values[:, None], ()
-    indicators = codes[:, None] == np.arange(1, len(first))
-    return indicators.astype(float), tuple(cells[row] for row in first)
+    return codes[:, None] == np.arange(1, len(first)), tuple(cells[row] for row in first)
 
 
 def _hidden_rank_faults(
@@ -193,7 +192,7 @@ def _rank_faults(blocks: dict[str, Array]) -> list[str]:
     faults = []
     kept: dict[str, Array] = {}
     for name, block in blocks.items():
-        if not np.ptp(block, axis=0).any():
+        if (block == block[0]).all():
             faults.append(f'Column "{name}" has the same value in every row. Leave it out.')
             continue
         centred = block - block.mean(axis=0)

@@ -86,17 +86,29 @@ class RandomField:
     def cluster_p(self, extents: ArrayLike, height: float, *, estimated: bool = True) -> Array:
         """P(some cluster above `height` covers more than each of `extents` resels).
 
-        Clusters come as a Poisson process of mean R₂ρ₂, with mean extent ρ₀ / ρ₂. An extent is
-        proportional to Beta(1, ν/2 − 1) · χ²(ν + q − 2) / χ²(2ν), and, if the resels were
-        `estimated` from the residuals, to χ²(2ν − 4) / χ²(ν) too. NaN where that does not apply.
+        Clusters come as a Poisson process of mean R₂ρ₂, with mean extent ρ₀ / ρ₂, and an extent is
+        proportional to Beta(1, ν/2 − 1) · χ²(ν + q − 2) / χ²(2ν). NaN where that does not apply.
+
+        Extents `estimated` from the residuals are first divided by 1 + qF/ν at `height`. Where the
+        statistic is that high by chance, the residual sum of squares is that much too small, and
+        the normalised residuals that much too rough.
         """
+        if estimated:
+            explained = height**2 if self.numerator_df is None else self.numerator_df * height
+            extents = np.divide(extents, 1 + explained / self.df)
+        return self._extent_p(extents, height, [])
+
+    def surfstat_cluster_p(self, extents: ArrayLike, height: float) -> Array:
+        """`cluster_p` as SurfStat and BrainStat compute it, for comparison; too small for few
+        subjects. They take the estimate to be unbiased, with a factor χ²(2ν − 4) / χ²(ν)."""
+        return self._extent_p(extents, height, [(2 * self.df - 4, self.df)])
+
+    def _extent_p(self, extents: ArrayLike, height: float, more: list[tuple[int, int]]) -> Array:
         extents = np.asarray(extents, dtype=np.float64)
         tail, _, density = self.densities(height)
         if self.df <= 2 or not (density > 0 and self.resels[2] > 0):
             return np.full(extents.shape, np.nan)
-        ratios = [(self.df + (self.numerator_df or 1) - 2, 2 * self.df)]
-        if estimated:
-            ratios.append((2 * self.df - 4, self.df))
+        ratios = [(self.df + (self.numerator_df or 1) - 2, 2 * self.df), *more]
         factors, weights = _product_of_ratios(ratios)
         largest = factors * (self.df / 2) * tail / density  # the Beta variable's mean is 2 / ν
         survival = [
@@ -137,7 +149,7 @@ def _f_densities(f: Array, q: int, df: int) -> Array:
 def _product_of_ratios(ratios: list[tuple[int, int]]) -> tuple[Array, Array]:
     """Values and probabilities of a product of independent χ²(a) / χ²(b), scaled to mean 1."""
     reach = 30 * max(np.sqrt(2 / a + 2 / b) for a, b in ratios)
-    logs = np.linspace(-reach, reach, 4001)
+    logs = np.linspace(-reach, reach, 2001)
     weights = np.ones(1)
     for a, b in ratios:
         x = logs + np.log(a / (b - 2))

@@ -83,7 +83,9 @@ def test_t_resels_and_corrected_p_are_those_that_brainstat_gave(data):
     assert found.peaks[0] == 4516
     assert found.statistic[4516] == pytest.approx(-5.868542, abs=1e-6)
     assert found.p_rft[4516] == pytest.approx(0.806209, rel=1e-3)
-    assert np.nanmin(found.p_cluster) == pytest.approx(0.0586192, rel=1e-3)
+    largest = found.vertex_resels[found.clusters == 1].sum()
+    as_theirs = found.field.surfstat_cluster_p(largest, found.cluster_threshold)
+    assert as_theirs == pytest.approx(0.0586192, rel=1e-3)
     assert "373 vertices were not tested" in notices[0]
     assert "few subjects" in notices[1]
 

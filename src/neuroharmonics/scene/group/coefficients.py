@@ -26,7 +26,7 @@ from neuroharmonics.stats.checks import (
 BASES = ("auto", "spharm", "laplace", "shape", "none")
 
 _USUAL_MODES = 25
-_MOST_CHECKED = 43**2
+_MOST_CHECKED, _MOST_SHOWN = 43**2, 13**2
 _SHAPE_LEAST = 9
 
 
@@ -126,8 +126,7 @@ def _checks(vectors: Array, plan: Plan, what: str) -> CoefficientFindings:
             _by_degree(f"{what}: SD", np.log10(spread + tiny), "log10 SD", "sequential"),
             _by_degree(f"{what}: normality", p, "Jarque–Bera p", "significance"),
         ]
-    # Beyond this many, single cells could not be seen.
-    corner = correlations[:400, :400]
+    corner = correlations[:_MOST_SHOWN, :_MOST_SHOWN]
     title = f"{what}: correlation of the first {len(corner)}"
     pictures.append(
         MatrixPicture(title, corner, "coefficient", "coefficient", "r", "diverging", (-1, 1))

@@ -1,5 +1,7 @@
 """A study's maps, tables, figures and pictures."""
 
+from typing import Any
+
 import numpy as np
 
 from neuroharmonics.core.arrays import Array
@@ -126,14 +128,16 @@ def peak_table(average: Surface, found: MapInference) -> Table:
 def cluster_table(average: Surface, found: MapInference) -> Table:
     numbers, first = np.unique(found.clusters[found.peaks], return_index=True)
     tops = found.peaks[first]
+    resels = np.bincount(found.clusters, found.vertex_resels)[1:]
     columns = {
         "Cluster": numbers,
         "Vertices": np.bincount(found.clusters)[1:],
         "Area (mm²)": np.bincount(found.clusters, average.vertex_areas)[1:],
-        "Resels": np.bincount(found.clusters, found.vertex_resels)[1:],
+        "Resels": resels,
         "p_cluster": found.p_cluster[tops],
         "Peak vertex": tops,
         f"Peak {statistic_name(found)}": found.statistic[tops],
+        "p as in SurfStat": found.field.surfstat_cluster_p(resels, found.cluster_threshold),
     }
     return Table("Clusters", {**columns, **_hypothesis(found, len(numbers))})
 
@@ -152,7 +156,7 @@ def subject_table(plan: Plan, measured: Measured, found: MapInference) -> Table:
     rows = range(len(table))
     deviations = subject_deviations(found.fit, design)
     outliers = outlying_subjects(found.fit, design)
-    columns = {
+    columns: dict[str, Any] = {
         "Subject": [table.name(row) for row in rows],
         "Area (mm²)": [plan.cohort.areas[row] for row in rows],
         "Turned by (°)": measured.poses.angles.round(1),
@@ -160,7 +164,7 @@ def subject_table(plan: Plan, measured: Measured, found: MapInference) -> Table:
     if plan.sphere is not None:
         errors = np.array([float(fit["error"]) for fit in measured.fits])
         columns["Fit error (mm)"] = errors
-        outliers |= outlying(errors)
+        outliers |= outlying(errors + 1e-4 * np.sqrt(measured.average.area))  # not exact fits
     if outliers.any():
         notify(
             f"Look at {table.describe(np.flatnonzero(outliers))}: far from the other subjects, "

@@ -81,7 +81,7 @@ class Cohort:
 
     def inspect(self, progress: Progress) -> list[str]:
         """Every fault of the subjects' files."""
-        contents = {}
+        contents: dict[str, dict[int, str]] = {"surface": {}, "map": {}}
         for row in range(len(self.table)):
             progress(row / len(self.table), f"Checking subject {row + 1} of {len(self.table)}")
             surface = self._attempt(row, self._files.mesh, "surface", row)
@@ -99,8 +99,10 @@ class Cohort:
                 self._meshes[row] = _mesh_key(surface)
                 if self._spheres == "mapped" or (self._spheres == "made" and self.first is None):
                     self._attempt(row, _require_mappable, surface)
-            if data is not None or self.measure == "area":
-                contents[row] = digest(data if self.measure == "data" else surface.points)
+            if self.measure != "data":
+                contents["surface"][row] = digest(surface.points)
+            if data is not None:
+                contents["map"][row] = digest(data)
             self._record(row, Subject(surface, sphere, data))
         self.table.pass_on(self._files.notices)
         faults = [f"In {self.table.describe(rows)}: {text}" for text, rows in self._faults.items()]
@@ -135,7 +137,7 @@ class Cohort:
             centre = surface.points.mean(axis=0)
             self.vertex_average.add(centre, surface.points - centre)
 
-    def _repeats(self, contents: dict[int, str]) -> list[str]:
+    def _repeats(self, contents: dict[str, dict[int, str]]) -> list[str]:
         faults, table = [], self.table
         if table.name_column:
             names = table.variables[table.name_column]
@@ -151,12 +153,12 @@ class Cohort:
                 "subjects: keep one row for each."
                 for rows in _rows_alike(named)
             ]
-        what = "map" if self.measure == "data" else "surface"
-        for rows in _rows_alike(contents.items()):
-            cure = "Check their files."
-            if len(rows) == len(table) and what == "surface" and "data" in table.files:
-                cure = 'To test their maps, use the measure "data".'
-            faults.append(f"The same {what} is repeated in {table.describe(rows)}. {cure}")
+        for what, digests in contents.items():
+            for rows in _rows_alike(digests.items()):
+                cure = "Check their files."
+                if len(rows) == len(table) and what == "surface" and "data" in table.files:
+                    cure = 'To test their maps, use the measure "data".'
+                faults.append(f"The same {what} is repeated in {table.describe(rows)}. {cure}")
         return faults
 
     def _other_meshes(self) -> list[str]:
