@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import Colour
 from neuroharmonics.core.volume import Volume
-
-if TYPE_CHECKING:
-    from neuroharmonics.mesh import Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +26,13 @@ class Plot:
 
 @dataclass(frozen=True, eq=False)
 class SurfacePicture:
-    """A surface from three sides, a row per named map on one colour scale; plain with no maps.
+    """A `Surface` from three sides, a row per named map on one colour scale; plain with no maps.
 
     `colours` is "sequential", "diverging" or "significance". Missing values are grey.
     """
 
     title: str
-    surface: "Surface"
+    surface: Any
     maps: Mapping[str, Array] = field(default_factory=dict)
     unit: str = ""
     colours: str = "sequential"

@@ -33,7 +33,8 @@ class Figure:
 
     @property
     def text(self) -> str:
-        return f"{as_text(self.value)} {self.unit}".strip()
+        text = as_text(self.value)
+        return f"{text} {self.unit}".strip() if text else "none"
 
 
 @dataclass(frozen=True, eq=False)
