@@ -8,7 +8,7 @@ from pathlib import Path
 
 from neuroharmonics.cli.terminal import ProgressLine, say
 from neuroharmonics.core.notices import collect_notices
-from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.files import track_inputs
 from neuroharmonics.nodes.host import Scene, new_scene
@@ -22,14 +22,21 @@ class Context:
     inputs: Collection[Path]
     notices: list[str]
 
-    def write_report(self, folder: Path | None, summary: Summary, *others: Summary) -> None:
-        """Write both reports, with the files read and notices given so far; nothing for None."""
+    def write_report(
+        self, folder: Path | None, summary: Summary, *others: Summary, start: float = 1.0
+    ) -> None:
+        """Write both reports, with the files read and notices given so far; nothing for None.
+
+        Drawing them takes the progress from `start` to the end.
+        """
         if folder is None:
             return
         summaries = [summary, *others]
         listed = {notice for each in summaries for notice in each.notices}
         summary.notices[:0] = [notice for notice in self.notices if notice not in listed]
-        write_report(summaries, folder, inputs=self.inputs, progress=self.progress)
+        write_report(
+            summaries, folder, inputs=self.inputs, progress=stage(self.progress, start, 1.0)
+        )
 
 
 def run_command(
