@@ -1,0 +1,1 @@
+slicer_add_python_unittest(SCRIPT ${CMAKE_CURRENT_SOURCE_DIR}/../CortexSmoothing.py)

@@ -1,0 +1,56 @@
+"""What the three modules' logics have in common. Slicer imports this file at start-up."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from types import MethodType
+from typing import Any
+
+import slicer
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
+
+import neuroharmonics
+
+
+class OnScene:
+    """A function of the package as a logic's method, given ``slicer.mrmlScene`` if it takes one.
+
+    The method has the function's arguments and docstring. The function is imported on first use.
+    """
+
+    def __init__(self, package: str, name: str) -> None:
+        self._package, self._name = package, name
+
+    def __get__(self, logic: Any, owner: type | None = None) -> Callable[..., Any]:
+        return self._method if logic is None else MethodType(self._method, logic)
+
+    @functools.cached_property
+    def _method(self) -> Callable[..., Any]:
+        function = getattr(getattr(neuroharmonics, self._package), self._name)
+        signature = inspect.signature(function)
+        takes_scene = "scene" in signature.parameters
+
+        @functools.wraps(function, updated=())
+        def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+            return function(*[slicer.mrmlScene] * takes_scene, *args, **kwargs)
+
+        own = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
+        others = [p for p in signature.parameters.values() if p.name != "scene"]
+        method.__dict__["__signature__"] = signature.replace(parameters=[own, *others])
+        return method
+
+
+def scene_method(name: str) -> OnScene:
+    return OnScene("scene", name)
+
+
+class ModuleLogic(ScriptedLoadableModuleLogic):
+    """Every module can load and save files, and write a result's report."""
+
+    loadFile = scene_method("load_file")
+    saveFile = scene_method("save_file")
+    saveReport = OnScene("report", "write_report")
+
+    def loadSampleFile(self, name: str) -> Any:
+        """A new node from the sample data, such as "lh_pial.vtp" or "patient_t1.nii.gz"."""
+        return self.loadFile(neuroharmonics.data.sample_path(name)).nodes[0]

@@ -1,0 +1,217 @@
+"""What the three modules' widgets have in common.
+
+Slicer imports this file at start-up, so everything heavy is imported in `setup` or later.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import qt
+import slicer
+import vtk
+from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
+from slicer.util import VTKObservationMixin
+
+from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import collect_notices
+from neuroharmonics.core.progress import Progress
+
+_HERE = Path(__file__).parent
+
+# Slicer's node selectors follow the scene at priority 0. After a scene is loaded or closed, the
+# panel must hear last, so that what they then signal does not overwrite the stored choices.
+_AFTER_THE_SELECTORS = -1.0
+
+
+class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
+    """A panel of tasks. Each is a page ``<task>Page`` of the module's .ui file, and Apply calls
+    the logic's method ``<task>`` with that page's values (see `form`)."""
+
+    logicClass: type
+
+    def __init__(self, parent: Any = None) -> None:
+        VTKObservationMixin.__init__(self)
+        ScriptedLoadableModuleWidget.__init__(self, parent)
+
+    # What a module adds
+
+    def connectControls(self) -> None:
+        """Connect the widgets that are no part of the form."""
+
+    def loadSample(self) -> None:
+        """Load the sample data and choose it in the panel."""
+        raise NotImplementedError
+
+    def completeArguments(self, task: str, arguments: dict[str, Any]) -> None:
+        """Adjust them, or raise `InputError` with a reason to keep Apply disabled. Be quick."""
+
+    def taskDone(self, task: str, arguments: dict[str, Any], result: Any) -> None:
+        """Hand a task's result on to the tasks that usually follow it."""
+
+    def refreshed(self) -> None:
+        """Update whatever the module shows beside its form."""
+
+    def released(self) -> None:
+        """Let go of the scene's nodes: it is about to be closed or loaded, or the module is."""
+
+    # Slicer's calls
+
+    def setup(self) -> None:
+        from neuroharmonics.panels import views
+        from neuroharmonics.panels.form import Form
+        from neuroharmonics.panels.results import Results
+
+        ScriptedLoadableModuleWidget.setup(self)
+        self.views = views
+        self.logic = self.logicClass()
+        frame = slicer.util.loadUI(str(_HERE / "Frame.ui"))
+        self.layout.addWidget(frame)
+        pages = slicer.util.childWidgetVariables(frame).pages.layout()
+        pages.addWidget(slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui")))
+        pages.addWidget(slicer.util.loadUI(str(_HERE / "Files.ui")))
+        self.ui = slicer.util.childWidgetVariables(frame)
+        widgets = dict(reversed(vars(self.ui).items()))  # Slicer lists them last to first
+
+        self._pages = {name[:-4]: page for name, page in widgets.items() if name.endswith("Page")}
+        self.ui.panel_task.addItems([page.windowTitle for page in self._pages.values()])
+        self.ui.panel_task.setProperty("keys", ",".join(self._pages))
+        self.form = Form(widgets)
+        self.results = Results(self.ui, self.form)
+        self._shown: list[Any] = []
+
+        self.ui.loadSample.connect("clicked()", self.onLoadSample)
+        self.ui.apply.connect("clicked()", self.onApply)
+        self.ui.showChart.connect("clicked()", self.onShowChart)
+        self.ui.saveReport.connect("clicked()", self.onSaveReport)
+        scene = slicer.mrmlScene
+        for start in (scene.StartCloseEvent, scene.StartImportEvent):
+            self.addObserver(scene, start, self._release)
+        self.addObserver(scene, scene.EndCloseEvent, self._onClosed, priority=_AFTER_THE_SELECTORS)
+        self.addObserver(scene, scene.EndImportEvent, self._attach, priority=_AFTER_THE_SELECTORS)
+        self.addObserver(scene, scene.NodeAboutToBeRemovedEvent, self._onRemoving)
+        self.connectControls()
+        self._attach()
+
+    def enter(self) -> None:
+        self._attach()
+
+    def exit(self) -> None:
+        pass
+
+    def cleanup(self) -> None:
+        self._release()
+        self.removeObservers()
+
+    # The buttons
+
+    def onLoadSample(self) -> None:
+        self.run(_("Loading the sample data"), lambda progress: self.loadSample())
+
+    def onApply(self) -> None:
+        task = self.form.get("panel_task")
+        if task.startswith("save") and Path(path := self.form.get(f"{task}_path")).exists():
+            question = _("{path} exists. Replace it?").format(path=path)
+            if not slicer.util.confirmOkCancelDisplay(question):
+                return
+        self.run(self._pages[task].windowTitle, lambda progress: self._perform(task, progress))
+
+    def onShowChart(self) -> None:
+        self.views.show_chart(self.form.get("panel_chart"))
+
+    def onSaveReport(self) -> None:
+        folder = qt.QFileDialog.getExistingDirectory(self.parent, _("Folder for the report"))
+        if folder:
+            self.run(
+                _("Saving the report"),
+                lambda progress: self.logic.saveReport(
+                    self.results.summary, folder, progress=progress
+                ),
+            )
+
+    def run(self, title: str, work: Callable[[Progress], Any]) -> None:
+        """Do `work` behind a progress dialog, and show its error if it fails."""
+        from neuroharmonics.panels.running import run_with_dialog
+
+        run_with_dialog(title, work)
+        self.refresh()
+
+    def runAtOnce(self, work: Callable[[], Any]) -> None:
+        """The same without the dialog, for what follows a slider."""
+        from neuroharmonics.panels.running import errors_shown
+
+        with errors_shown():
+            work()
+
+    def refresh(self, caller: Any = None, event: Any = None) -> None:
+        """Show the parameter node, and enable Apply or say why not."""
+        if self.form.parameters is None or not self.form.refresh():
+            return
+        task = self.form.get("panel_task")
+        for name, page in self._pages.items():
+            page.visible = name == task
+        try:
+            self._arguments(task)
+            reason = ""
+        except InputError as error:
+            reason = str(error)
+        self.ui.apply.enabled = not reason
+        self.ui.reason.text = reason
+        self.ui.reason.visible = bool(reason)
+        self.ui.outputs.visible = not self._pages[task].property("makesNoNode")
+        self.results.refresh()
+        self.refreshed()
+
+    def _arguments(self, task: str) -> dict[str, Any]:
+        arguments = self.form.arguments(task)
+        self.completeArguments(task, arguments)
+        return arguments
+
+    def _perform(self, task: str, progress: Progress) -> None:
+        from neuroharmonics.core.summary import Summary
+
+        arguments = self._arguments(task)
+        with collect_notices(forward=False) as notices:
+            method = getattr(self.logic, task)
+            if "progress" in inspect.signature(method).parameters:
+                method = functools.partial(method, progress=progress)
+            result = method(**arguments)
+        made = self.views.nodes_in(result)
+        name = self.form.get("panel_name")
+        if made and name and not self._pages[task].property("makesNoNode"):
+            made[0].SetName(name)
+        inputs = self.views.nodes_in(list(arguments.values()))
+        self.views.show(made, instead_of=[*self._shown, *inputs])
+        self._shown = [node for node in made if node.IsA("vtkMRMLModelNode")] or self._shown
+        if task.startswith("save"):
+            result = Summary(_("Saved {path}").format(path=arguments["path"]))
+        self.results.record(getattr(result, "summary", result), notices)
+        self.taskDone(task, arguments, result)
+
+    # Following the scene
+
+    def _attach(self, caller: Any = None, event: Any = None) -> None:
+        if self.form.parameters is None:
+            self.form.parameters = self.logic.getParameterNode()
+            self.addObserver(self.form.parameters, vtk.vtkCommand.ModifiedEvent, self.refresh)
+        self.refresh()
+
+    def _release(self, caller: Any = None, event: Any = None) -> None:
+        self.removeObservers(self.refresh)
+        self.form.parameters = None
+        self.results.summary = None
+        self._shown = []
+        self.released()
+
+    def _onClosed(self, caller: Any, event: Any) -> None:
+        if self.parent.isEntered:
+            self._attach()
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _onRemoving(self, caller: Any, event: Any, node: Any) -> None:
+        # Left alone, a selector whose node is deleted moves on to its neighbour, and the next
+        # Apply would run on data that the user never chose.
+        self.form.forget(node)
