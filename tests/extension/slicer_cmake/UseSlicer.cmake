@@ -1,0 +1,23 @@
+set(BUILD_TESTING ON)
+
+# As Slicer's does, it installs the listed files only, all modules into one folder.
+function(slicerMacroBuildScriptedModule)
+  cmake_parse_arguments(GIVEN "WITH_GENERIC_TESTS" "NAME" "SCRIPTS;RESOURCES" ${ARGN})
+  if(GIVEN_UNPARSED_ARGUMENTS OR NOT GIVEN_NAME)
+    message(FATAL_ERROR "Bad arguments: ${ARGN}")
+  endif()
+  foreach(file ${GIVEN_SCRIPTS} ${GIVEN_RESOURCES})
+    if(IS_ABSOLUTE ${file} OR file MATCHES "\\.\\./" OR NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${file})
+      message(FATAL_ERROR "${file} is not a file below ${CMAKE_CURRENT_SOURCE_DIR}")
+    endif()
+    get_filename_component(folder ${file} DIRECTORY)
+    install(FILES ${file} DESTINATION ${Slicer_INSTALL_QTSCRIPTEDMODULES_LIB_DIR}/${folder})
+  endforeach()
+endfunction()
+
+function(slicer_add_python_unittest)
+  cmake_parse_arguments(GIVEN "" "SCRIPT" "" ${ARGN})
+  if(GIVEN_UNPARSED_ARGUMENTS OR NOT EXISTS ${GIVEN_SCRIPT})
+    message(FATAL_ERROR "Bad arguments: ${ARGN}")
+  endif()
+endfunction()
