@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -34,3 +35,30 @@ def command(capfd):
         return printed
 
     return run
+
+
+@pytest.fixture
+def desktop(tmp_path, capfd, monkeypatch):
+    """The stand-in for Slicer. A test fails if a callback raised, or a message box is unread."""
+    try:
+        from standin.desktop import Desktop
+        from standin.pythonqt import callback_errors
+    except ImportError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(f"Qt lacks a system library (.ci/run lists them): {error}")
+    import slicer
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    callback_errors.clear()
+    desktop = Desktop(tmp_path)
+    yield desktop
+    desktop.close()
+    del slicer.app, slicer.mrmlScene, slicer.modules
+    if callback_errors:
+        raise callback_errors[0]
+    assert not desktop.messages
+    # VTK prints what an observer raises, and carries on.
+    printed = capfd.readouterr().err
+    sys.stderr.write(printed)
+    assert "Traceback" not in printed
