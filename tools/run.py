@@ -1,0 +1,47 @@
+"""Run the command or the tests from a clone, in an environment that this script makes.
+
+    python3 tools/run.py demo --out demo     any neuroharmonics command
+    python3 tools/run.py test [pytest's arguments]
+
+The environment is .venv in the clone. It is reused until pyproject.toml changes.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extras: str) -> None:
+    recipe = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + extras.encode()).hexdigest()
+    stamp = ENVIRONMENT / f"installed-{recipe[:16]}"
+    if stamp.exists():
+        return
+    print(f"Installing into {ENVIRONMENT}; this takes a minute or two, once.", file=sys.stderr)
+    if not PYTHON.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT):
+        sys.exit("The installation failed; pip's message is above.")
+    stamp.touch()
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("NeuroHarmonics needs Python 3.11 or later.")
+    if arguments[:1] == ["test"]:
+        install("[test]")
+        command = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", *arguments[1:]]
+        return subprocess.call(command, cwd=ROOT)
+    install("")
+    return subprocess.call([PYTHON, "-m", "neuroharmonics", *arguments])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
