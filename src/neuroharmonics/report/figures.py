@@ -64,9 +64,8 @@ def _draw_plot(figure: Any, plot: Plot) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             # The default labels are mathematical text, which is switched off.
-            labelled = LogFormatter()
             axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(labelled)
+            axis.set_minor_formatter(LogFormatter())
     axes.grid(color="0.92")
     if len(plot.series) > 1:
         axes.legend(frameon=False)

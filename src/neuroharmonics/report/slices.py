@@ -14,6 +14,7 @@ PLANES = {"Axial": (0, 1, 2), "Coronal": (0, 2, 1), "Sagittal": (1, 2, 0)}
 _PIXELS = 400
 _NEAR_MM = 3.0
 _MOST_IN_LEGEND = 16
+_BADGE = {"facecolor": "black", "linewidth": 0, "pad": 1.5}
 
 
 def draw_slices(figure: Any, picture: SlicesPicture) -> None:
@@ -46,7 +47,7 @@ def draw_slices(figure: Any, picture: SlicesPicture) -> None:
         axes.set_aspect("equal")
         axes.set_title(f"{name}, {'RAS'[through]} = {picture.centre[through]:.1f} mm", fontsize=9)
         for x, side in ((0.02, "RA"[across]), (0.94, "LP"[across])):
-            axes.text(x, 0.5, side, color="white", weight="bold", transform=axes.transAxes)
+            axes.text(x, 0.5, side, color="white", bbox=_BADGE, transform=axes.transAxes)
     if mapper is not None:
         figure.colorbar(mapper, ax=row, label=picture.unit, shrink=0.7)
     if 0 < len(shown) <= _MOST_IN_LEGEND:

@@ -43,4 +43,4 @@ def draw_surface(figure: Any, picture: SurfacePicture) -> None:
     for axes, side in zip(grid[-1], views, strict=True):
         axes.set_xlabel(side, color="0.4")
     if picture.maps:
-        figure.colorbar(mapper, ax=grid, label=picture.unit, shrink=0.7)
+        figure.colorbar(mapper, ax=grid, label=picture.unit, shrink=0.7 / len(rows) ** 0.5)
