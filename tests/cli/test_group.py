@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 
 from neuroharmonics.files import read_map, read_surface
-from support.cohort_files import save_surface, save_table, write_ellipsoids
-from support.cohorts import thickness_cohort
+from support.cohort_files import save_table, write_ellipsoids
 
 
 @pytest.fixture(autouse=True)
@@ -63,20 +62,3 @@ def test_the_condyles_run_end_to_end(command, data, tmp_path):
     assert json.loads((out / "report.json").read_text())["group_sizes"] == [17, 17]
     assert len(printed.err.splitlines()) < 20
     assert not (tmp_path / "cache").exists()
-
-
-def test_real_thickness_maps_on_two_hemispheres_give_brainstats_result(command, data, tmp_path):
-    surface, values, age, mask, _ = thickness_cohort(data)
-    save_surface(tmp_path / "cortex.vtp", surface.points, surface.triangles)
-    np.save(tmp_path / "mask.npy", mask)
-    for index, row in enumerate(values):
-        np.save(tmp_path / f"{index}.npy", row)
-    maps = [f"{index}.npy" for index in range(10)]
-    table = save_table(
-        tmp_path / "t.csv", {"surface": ["cortex.vtp"] * 10, "data": maps, "age": age}
-    )
-    flags = ["--test", "age", "--fwhm", 0, "--mask", tmp_path / "mask.npy"]
-    command("group", table, *flags, "--out", tmp_path / "out")
-    result = tmp_path / "out" / "result.vtp"
-    assert read_map(result, array="t")[4516] == pytest.approx(-5.868542, abs=1e-6)
-    assert read_map(result, array="p_rft")[4516] == pytest.approx(0.806209, rel=1e-3)

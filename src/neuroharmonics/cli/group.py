@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--covariates", nargs="+", action="extend", metavar="C", help="columns to allow for")
     add("--categorical", nargs="+", action="extend", metavar="C", help="numbers that are codes")
     add("--side", choices=SIDES, help="which sign of t to look for (both)")
-    add("--mask", metavar="F", help="test only where this map on the common mesh is not 0")
+    add("--mask", metavar="F", help="test only where this map on the common mesh is above 0")
 
     add = parser.add_argument_group("the measure").add_argument
     add("--measure", choices=MEASURES, help="auto is area, or data if there are no spheres")

@@ -147,9 +147,10 @@ def _cell_faults(name: str, cells: list[str], categorical: bool) -> list[str]:
             "point, or declare the column categorical."
         )
     spellings = set(words.values())
-    folded = Counter(word.casefold() for word in spellings)
-    if alike := sorted(word for word in spellings if folded[word.casefold()] > 1):
-        faults.append(f'Column "{name}" has {listed(alike)}, which differ only in case. Use one.')
+    folded = {word: "".join(word.casefold().split()).rstrip(".") for word in spellings}
+    counts = Counter(folded.values())
+    if alike := sorted(f'"{word}"' for word in spellings if counts[folded[word]] > 1):
+        faults.append(f'Column "{name}" has {listed(alike)}, which look alike. Spell each one way.')
     return faults
 
 

@@ -152,16 +152,17 @@ def _check_coverage(tested: Array, values: Array, mask: Array | None) -> None:
             "No vertex can be tested: each is outside the mask, lacks a value in some subject, or "
             "leaves the model no residual. Check the mask and the subjects' values."
         )
-    lost = ~tested if mask is None else ~tested & (np.nan_to_num(mask) != 0)
+    lost = ~tested if mask is None else ~tested & (np.asarray(mask) > 0)
     gaps = ~np.isfinite(values[:, lost])
-    missing = int(gaps.any(axis=0).sum())
-    if missing:
+    flat = int(np.sum(~gaps.any(axis=0)))
+    gaps = gaps[:, ~gaps.all(axis=0)]  # what no subject has is as good as masked
+    if missing := int(gaps.any(axis=0).sum()):
         worst = int(gaps.sum(axis=1).argmax())
         notify(
             f"{missing:,} vertices were not tested because some subject has no value there. The "
             f"subject in row {worst + 1} lacks the most: {gaps[worst].sum():,}."
         )
-    if flat := int(lost.sum()) - missing:
+    if flat:
         notify(f"{flat:,} vertices were not tested because the subjects do not vary there.")
 
 

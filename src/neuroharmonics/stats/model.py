@@ -27,7 +27,7 @@ class LinearFit:
 
 
 def fit_linear_model(values: Array, design: Design, *, mask: Array | None = None) -> LinearFit:
-    """Fit `values` (subjects, v) at the vertices of `mask` (v,).
+    """Fit `values` (subjects, v) where `mask` (v,) is above 0.
 
     A vertex where a value is missing, or where the model leaves no residual, is not tested.
     """
@@ -44,7 +44,7 @@ def fit_linear_model(values: Array, design: Design, *, mask: Array | None = None
                 f"The mask has shape {np.shape(mask)}, but there are {tested.size:,} vertices. "
                 "Give one value for each."
             )
-        tested &= np.nan_to_num(mask) != 0
+        tested &= np.asarray(mask) > 0
     residuals = np.where(tested, values, 0.0)
     total = np.einsum("ij,ij->j", residuals, residuals)
     projected = design.basis.T @ residuals

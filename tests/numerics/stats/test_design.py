@@ -52,9 +52,10 @@ def test_a_bad_cell_never_turns_numbers_into_categories(cell, message):
         make_design({"age": [*AGES[:2], cell, *AGES[3:]]}, "age")
 
 
-def test_groups_that_differ_only_in_case_are_refused():
-    with pytest.raises(InputError, match="differ only in case"):
-        make_design({"group": ["control", "Control", "patient", "patient"] * 2}, "group")
+@pytest.mark.parametrize("slip", ["Control", "control.", "con trol"])
+def test_a_slip_in_a_groups_name_does_not_make_a_new_group(slip):
+    with pytest.raises(InputError, match="look alike"):
+        make_design({"group": ["control", slip, "patient", "patient"] * 2}, "group")
 
 
 def test_a_confound_is_named_even_beside_other_faults():

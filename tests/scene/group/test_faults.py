@@ -66,6 +66,15 @@ def test_an_open_surface_without_a_sphere_has_no_area_dilatation(study, tmp_path
         study(sphere=None, measure="area")
 
 
+def test_a_file_that_changes_during_the_study_is_an_error(study, tmp_path):
+    def overwrite(fraction, message):
+        if message.startswith("Measured 0"):
+            np.save(tmp_path / "s19.npy", np.ones(642))
+
+    with pytest.raises(InputError, match=r"row 20 .* changed during the study"):
+        study(fwhm=10, progress=overwrite)
+
+
 def test_a_table_without_surfaces_is_refused(study, columns):
     del columns["surface"]
     with pytest.raises(InputError, match='no column "surface"'):

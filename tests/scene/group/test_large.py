@@ -19,9 +19,8 @@ def test_an_added_or_changed_subject_costs_one_fit_and_new_settings_cost_all(
     study, tmp_path, columns
 ):
     def computed(**options):
-        return study(**{"cache": tmp_path / "cache", "measure": "volume", **options}).summary[
-            "computed"
-        ]
+        usual = {"cache": tmp_path / "cache", "measure": "volume"}
+        return study(**{**usual, **options}).summary["computed"]
 
     last = {name: cells.pop() for name, cells in columns.items()}
     assert computed() == 19

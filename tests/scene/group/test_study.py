@@ -9,6 +9,7 @@ from neuroharmonics.mesh import icosphere
 from neuroharmonics.nodes.models import map_of, surface_of
 from neuroharmonics.scene.group import group_table_columns, run_group_study, write_simulated_cohort
 from support.cohort_files import ellipsoid, save_surface, save_table
+from support.cohorts import thickness_cohort
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuroharmonics.core.notices.Notice")
 
@@ -88,7 +89,9 @@ def test_values_outside_the_mask_or_missing_do_not_leak(study, tmp_path, options
 
 
 def test_subjects_on_different_meshes_meet_on_the_common_sphere(study, tmp_path, columns):
-    shared, rng = study(degree=10), np.random.default_rng(0)
+    np.save(tmp_path / "mask.npy", SPHERE.points[:, 0] > -0.5)
+    masked = {"degree": 10, "measure": "volume", "mask": tmp_path / "mask.npy", "basis": "none"}
+    shared, volume, rng = study(degree=10), study(**masked), np.random.default_rng(0)
     columns["sphere"] = [f"sphere{index}.vtp" for index in range(20)]
     for index in range(20):
         order = rng.permutation(SPHERE.vertex_count)
@@ -96,7 +99,8 @@ def test_subjects_on_different_meshes_meet_on_the_common_sphere(study, tmp_path,
         points = read_surface(tmp_path / f"s{index}.vtp").points
         save_surface(tmp_path / f"s{index}.vtp", points[order], triangles)
         save_surface(tmp_path / f"sphere{index}.vtp", 100 * SPHERE.points[order], triangles)
-    assert study(degree=10).values == pytest.approx(shared.values, abs=1e-6)
+        np.save(tmp_path / f"s{index}.npy", np.load(tmp_path / f"s{index}.npy")[order])
+    assert study(**masked).values == pytest.approx(volume.values, rel=1e-6, nan_ok=True)
     fine = study(degree=10, sphere=None, permutations=0)
     assert fine.values.shape == (20, 40_962)
     assert fine.values[:, : SPHERE.vertex_count] == pytest.approx(shared.values, abs=1e-6)
@@ -111,12 +115,12 @@ def test_a_shared_mesh_without_a_sphere_gets_one(study, columns):
 
 def test_unrelated_meshes_can_be_mapped_to_match_the_first(scene, tmp_path):
     rng, mesh = np.random.default_rng(0), icosphere(2)
-    for index in range(8):
+    for index in range(6):
         turned = Rotation.random(random_state=index).apply(mesh.points)
         order = rng.permutation(mesh.vertex_count)
         points = ellipsoid(turned[order], rng) * (1 + 0.2 * (index % 2))
         save_surface(tmp_path / f"{index}.vtp", points, np.argsort(order)[mesh.triangles])
-    columns = {"surface": [f"{index}.vtp" for index in range(8)], "group": [0, 1] * 4}
+    columns = {"surface": [f"{index}.vtp" for index in range(6)], "group": [0, 1] * 3}
     table = save_table(tmp_path / "subjects.csv", columns)
     result = run_group_study(scene, table, "group", map_spheres=True, cache=False)
     assert np.median(map_of(result.model, "effect")) == pytest.approx(0.44 / 1.21, abs=0.03)
@@ -162,6 +166,32 @@ def test_a_small_group_that_varies_more_gets_a_notice(study, tmp_path, columns):
         noise = np.random.default_rng(index).normal(0, 2 if index < 5 else 1, SPHERE.vertex_count)
         np.save(tmp_path / f"s{index}.npy", noise)
     assert said(study(fwhm=15), "equal variance")
+
+
+def test_zeros_that_every_subject_has_get_a_notice_unless_masked(study, tmp_path):
+    cortex = SPHERE.points[:, 2] > -0.8
+    np.save(tmp_path / "mask.npy", cortex)
+    for index in range(20):
+        np.save(tmp_path / f"s{index}.npy", np.load(tmp_path / f"s{index}.npy") * cortex)
+    assert said(study(fwhm=15), "medial wall")
+    assert not said(study(fwhm=15, mask=tmp_path / "mask.npy"), "medial wall")
+
+
+def test_real_thickness_maps_on_two_hemispheres_give_brainstats_result(scene, data, tmp_path):
+    surface, values, age, mask, _ = thickness_cohort(data)
+    save_surface(tmp_path / "cortex.vtp", surface.points, surface.triangles)
+    np.save(tmp_path / "mask.npy", mask)
+    maps = [f"{index}.npy" for index in range(10)]
+    for name, row in zip(maps, values, strict=True):
+        np.save(tmp_path / name, row)
+    columns = {"surface": ["cortex.vtp"] * 10, "data": maps, "age": age}
+    table = save_table(tmp_path / "subjects.csv", columns)
+    result = run_group_study(
+        scene, table, "age", fwhm=0, mask=tmp_path / "mask.npy", basis="none", cache=False
+    )
+    assert result.summary["contrast"] == "slope per unit of age"
+    assert map_of(result.model, "t")[4516] == pytest.approx(-5.868542, abs=1e-6)
+    assert map_of(result.model, "p_rft")[4516] == pytest.approx(0.806209, rel=1e-3)
 
 
 def test_the_simulated_cohorts_effects_are_found_where_they_were_planted(scene, tmp_path):

@@ -1,7 +1,7 @@
 """Reading every subject's files once, to find all that is wrong before anything is computed."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -48,8 +48,7 @@ class Cohort:
         self.keys: dict[int, str] = {}
         self.areas: dict[int, float] = {}
         self.vertex_counts: dict[int, int] = {}
-        self.zeros: Array | None = None
-        """On a shared mesh, where every subject's map is exactly 0."""
+        self._packed_zeros: dict[int, Array] = {}
         self.vertex_average = ShapeAverage()
         """Of the vertices themselves, for subjects without spheres."""
 
@@ -66,6 +65,11 @@ class Cohort:
     def safe_degrees(self) -> list[int]:
         """The highest degree that each of the given spheres is sure to support."""
         return list(self._safe_degrees.values())
+
+    def zeros(self) -> Iterator[Array]:
+        """Where each subject's map is exactly 0."""
+        for row, packed in self._packed_zeros.items():
+            yield np.unpackbits(packed, count=self.vertex_counts[row])
 
     def subject(self, row: int) -> Subject:
         """Read an inspected subject again."""
@@ -128,12 +132,9 @@ class Cohort:
         self.vertex_counts[row] = surface.vertex_count
         if not surface.area > 0:
             self._faults["The surface has no area. Check the file."].append(row)
-        if surface.vertex_count != self.first.surface.vertex_count:
-            return
         if subject.data is not None:
-            zeros = subject.data == 0
-            self.zeros = zeros if self.zeros is None else self.zeros & zeros
-        if self._spheres == "none":
+            self._packed_zeros[row] = np.packbits(subject.data == 0)
+        if self._spheres == "none" and surface.vertex_count == self.first.surface.vertex_count:
             centre = surface.points.mean(axis=0)
             self.vertex_average.add(centre, surface.points - centre)
 

@@ -113,8 +113,8 @@ def make_plan(
     if faults or design is None:
         raise _all_faults(table, faults)
     limits.MAP_VALUES.check(len(table) * count, "The study")
-    if measure != "area":
-        _notice_zeros(cohort.zeros, mask)
+    if measure != "area" and settings.fwhm != 0:
+        _notice_zeros(cohort, mask)
     data_mask = None if measure == "area" else mask
     if spheres == "none":
         fwhm = _usual_fwhm(cohort) if settings.fwhm is None else float(settings.fwhm)
@@ -159,13 +159,13 @@ def _choose_route(table: SubjectTable, settings: Measurement, faults: list[str])
 
 def _read_mask(path: PathLike, count: int, on_icosphere: bool, faults: list[str]) -> Array | None:
     try:
-        mask = np.nan_to_num(read_one_map(path, count)) != 0
+        mask = read_one_map(path, count) > 0
     except InputError as error:
         hint = " A mask lies on the common mesh: give the sphere of its mesh too."
         faults.append(f"The mask: {error}{hint * (on_icosphere and not faults)}")
         return None
     if not mask.any():
-        faults.append(f"The mask {path} is 0 everywhere. It must be 1 where to test.")
+        faults.append(f"The mask {path} keeps no vertex. It must be above 0 where to test.")
     return mask
 
 
@@ -179,14 +179,16 @@ def _all_faults(table: SubjectTable, faults: list[str]) -> InputError:
     )
 
 
-def _notice_zeros(zeros: Array | None, mask: Array | None) -> None:
-    if zeros is None:
-        return
-    if mask is not None and len(mask) == len(zeros):
-        zeros = zeros & mask
-    if zeros.mean() > 0.005:
+def _notice_zeros(cohort: Cohort, mask: Array | None) -> None:
+    share = min(zeros.mean() for zeros in cohort.zeros())
+    if mask is not None:
+        # Only subjects on the common mesh can be held against the mask.
+        on_mesh = cohort.shares_a_mesh or cohort.shares_a_sphere
+        same_size = set(cohort.vertex_counts.values()) == {len(mask)}
+        share = min(z[mask].mean() for z in cohort.zeros()) if on_mesh and same_size else 0.0
+    if share > 0.005:
         notify(
-            f"Every subject's map is 0 at the same {zeros.sum():,} vertices, and smoothing mixes "
+            f"Every subject's map is 0 at {share:.1%} of the vertices or more, and smoothing mixes "
             "those zeros into their neighbours. If that is the medial wall, mask it out."
         )
 
