@@ -86,7 +86,7 @@ def test_a_map_is_smoothed_and_the_kernel_described(command, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--sphere", sample_path("lh_white.vtp")], 'lh_white" is not a sphere'),
+        (["--sphere", sample_path("lh_white.vtp")], 'lh_white.vtp" is not a sphere'),
         (["--sphere", "nowhere.vtp"], "nowhere.vtp: the file does not exist"),
         (["--sphere", SPHERE, "--degree", 120], "more than the vertices support"),
         (["--sphere", SPHERE, "--degree", "high"], "give auto or a whole number"),

@@ -208,6 +208,7 @@ def test_the_kernels_profile_is_at_half_where_its_mark_is(scene):
     [
         ({"fwhm": 0.3}, "only one of"),
         ({"sigma": -1}, "0 or more"),
+        ({"sigma": 10}, "nothing but the mean"),
         ({"sigma": None, "fwhm": 5}, "in millimetres"),
         ({"sigma": None, "fwhm_mm": 500}, "half way round"),
         ({"degree": 0}, "single point"),

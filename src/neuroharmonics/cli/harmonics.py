@@ -89,7 +89,7 @@ def _displacement(args: Namespace, context: Context) -> Summary:
 
 
 def _smooth(args: Namespace, context: Context) -> Summary:
-    model = files.read_model(context.scene, args.surface, coordinates=args.coordinates)
+    model = read_optional_model(context, args.surface, args.coordinates)
     array = files.attach_map(model, args.data)
     result = spharm.smooth_on_sphere(
         context.scene,
@@ -125,8 +125,6 @@ def _fits(args: Namespace, context: Context) -> list[Node]:
     for index, path in enumerate(args.fits):
         context.progress(index / len(args.fits), f"Reading {path}")
         models.append(read_fit(context, path, args.coordinates))
-        if len(args.fits) > 1:
-            models[-1].SetName(path)  # every run's files have the same names
         if any(value is not None for value in settings.values()):
             spharm.redraw_spharm(context.scene, models[-1], **settings)
     return models

@@ -43,14 +43,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace, context: Context) -> Summary:
     check_output_folder(args.out)
-    source = read_structure(context.scene, args.surface, args.coordinates)
+    source = _named(read_structure(context.scene, args.surface, args.coordinates), args.surface)
     data, thickness = (_attached(source, path) for path in (args.data, args.thickness))
     template = None
     if args.template is not None:
         if extension(args.template) in COEFFICIENT_EXTENSIONS:
             template = read_fit(context, args.template, args.coordinates)
         else:
-            template = read_structure(context.scene, args.template, args.coordinates)
+            structure = read_structure(context.scene, args.template, args.coordinates)
+            template = _named(structure, args.template)
     result = fit_spharm(
         context.scene,
         source,
@@ -82,16 +83,18 @@ def bandwidth_of(args: Namespace) -> dict[str, Any]:
 
 
 def read_optional_model(context: Context, path: str | None, coordinates: str | None) -> Node | None:
-    return None if path is None else files.read_model(context.scene, path, coordinates=coordinates)
+    if path is None:
+        return None
+    return _named(files.read_model(context.scene, path, coordinates=coordinates), path)
 
 
 def read_fit(context: Context, path: str, coordinates: str | None) -> Node:
     """A fitted model, from saved coefficients or from the ``surface.vtp`` of an earlier run."""
     kind = extension(path)
     if kind not in COEFFICIENT_EXTENSIONS:
-        return files.read_model(context.scene, path)
+        return _named(files.read_model(context.scene, path), path)
     said = coordinates if kind == ".coef" else None
-    return load_spharm(context.scene, path, level=5, coordinates=said).surface
+    return _named(load_spharm(context.scene, path, level=5, coordinates=said).surface, path)
 
 
 def write_fit(result: SpharmResult, out: Path, context: Context) -> Summary:
@@ -110,6 +113,12 @@ def write_fit(result: SpharmResult, out: Path, context: Context) -> Summary:
                 write_coefficients(result.data_coefficients, folder / f"data_coefficients{kind}")
         context.write_report(folder, result.summary)
     return result.summary
+
+
+def _named(node: Node, path: str) -> Node:
+    """So that a job's messages name the file: every subject's files have the same stems."""
+    node.SetName(path)
+    return node
 
 
 def _attached(model: Node, path: str | None) -> str | None:

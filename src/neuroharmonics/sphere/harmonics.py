@@ -19,6 +19,8 @@ from neuroharmonics.core.errors import InputError
 
 def checked_degree(degree: object) -> int:
     """`degree` as an int, or `InputError` if it is no whole number from 0 to the limit."""
+    if isinstance(degree, float) and degree.is_integer():  # as a slider gives it
+        degree = int(degree)
     if isinstance(degree, bool) or not isinstance(degree, Integral) or int(degree) < 0:
         raise InputError(f"The degree must be a whole number, 0 or more, not {degree!r}.")
     limits.DEGREE.check(int(degree), "The degree setting")

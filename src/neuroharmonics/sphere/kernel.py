@@ -30,7 +30,7 @@ def heat_weights(sigma: float, degree: int) -> Array:
 
 def last_degree(sigma: float, weight: float) -> int:
     """The first degree whose weight is under `weight`, for σ > 0."""
-    return int(np.sqrt(0.25 - np.log(weight) / sigma) + 0.5)
+    return int(np.sqrt(0.25 - np.log(weight) / max(sigma, 1e-30)) + 0.5)
 
 
 def heat_kernel(angles: Array, sigma: float, degree: int | None = None) -> Array:

@@ -110,7 +110,10 @@ def test_the_2008_papers_test_functions_are_recovered(civet, l, m, sigma, _, err
     fitter, truth = HarmonicFitter(civet, l), paper_harmonic(l, m, civet.points)
     for estimator in ESTIMATORS if l < 50 else ESTIMATORS[:1]:
         fitted = fitter.fit(np.exp(l * (l + 1) * sigma) * truth, sigma=sigma, estimator=estimator)
-        assert np.abs(fitted.evaluate(civet.points) - truth).mean() <= error
+        own_error = np.abs(fitted.evaluate(civet.points) - truth).mean()
+        assert own_error <= error
+        if estimator == "residual":  # the paper's own method, so its own errors
+            assert own_error == pytest.approx(error, rel=0.02)
         if estimator == "least-squares":
             assert abs(fitted.weighted_values[l * l + l + m] - 1) <= 1 - found
 

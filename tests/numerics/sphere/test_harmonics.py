@@ -78,7 +78,7 @@ def test_the_weights_are_those_of_the_heat_kernel():
 @pytest.mark.parametrize("degree", [1, 12, 78])
 def test_derivatives_equal_finite_differences_at_the_poles_too(degree):
     points, expansion = directions(100), random_expansion(degree, 2).with_sigma(1e-4)
-    phi = locations(points)[:, 1]
+    phi = np.where(np.abs(points[:, 2]) == 1, 0, locations(points)[:, 1])
     east = np.column_stack([-np.sin(phi), np.cos(phi), 0 * phi])
     south = np.cross(east, points)
     slopes = HarmonicEvaluator(points, degree).gradient(expansion)

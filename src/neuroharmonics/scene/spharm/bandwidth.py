@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot
 from neuroharmonics.core.summary import Figure
 from neuroharmonics.sphere import heat_kernel, kernel_fwhm, sigma_for_fwhm
 from neuroharmonics.sphere.kernel import checked_sigma
 
 DEFAULT_SIGMA = 0.001
+_LARGEST_SIGMA = 2  # even degree 1 keeps under 2%
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,11 @@ class Bandwidth:
     def __post_init__(self) -> None:
         if [self.sigma, self.fwhm, self.fwhm_mm].count(None) < 2:
             raise InputError("Give only one of sigma, the FWHM in radians and the FWHM in mm.")
-        checked_sigma(self.sigma or 0)
+        if checked_sigma(self.sigma or 0) > _LARGEST_SIGMA:
+            raise InputError(
+                f"A sigma of {self.sigma:g} would leave nothing but the mean. It is a diffusion "
+                "time on the unit sphere, usually 0.0001 to 0.01; for millimetres, give a FWHM."
+            )
         for width in self.fwhm, self.fwhm_mm:
             if width is not None and not 0 < width < np.inf:
                 raise InputError(
@@ -35,6 +41,11 @@ class Bandwidth:
             raise InputError(
                 f"A FWHM of {self.fwhm:g} radians is more than half way round the sphere. If it is "
                 "in millimetres, give it as fwhm_mm (--fwhm-mm)."
+            )
+        if self.fwhm is not None and self.fwhm >= 1:
+            notify(
+                f"The FWHM of {self.fwhm:g} is in radians, so the kernel spans much of the sphere. "
+                "For millimetres, give fwhm_mm (--fwhm-mm)."
             )
 
     def radians(self, radius: float | None) -> float | None:

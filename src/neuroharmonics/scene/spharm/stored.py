@@ -52,10 +52,10 @@ class StoredFit:
     def at_degree(self, degree: int | None) -> "StoredFit":
         if degree is None:
             return self
-        if checked_degree(degree) > self.surface.degree:
+        if not 1 <= checked_degree(degree) <= self.surface.degree:
             raise InputError(
                 f"The fit has coefficients up to degree {self.surface.degree}, so it cannot be "
-                f"drawn at degree {degree}. Fit the surface again at that degree."
+                f"drawn at degree {degree}. Choose from 1 to that, or fit again at a higher one."
             )
         return replace(self, degree=int(degree))
 
