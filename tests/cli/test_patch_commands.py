@@ -19,7 +19,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def test_from_a_t1_to_curvature_on_a_patch_and_back(command):
-    box = -72, -50, -22, -42, 0, 12
+    box = -72, -50, -24, -50, -14, 10
     command(
         "extract",
         sample_path("patient_t1.nii.gz"),
@@ -35,27 +35,20 @@ def test_from_a_t1_to_curvature_on_a_patch_and_back(command):
     assert np.unique(volume("lobe/tissues.nii.gz").values).tolist() == [0, 1, 2, 3]
     assert 95 < json.loads(Path("lobe/report.json").read_text())["threshold"] < 108
 
+    follow = "--follow", "shortest", "gyrus", "gyrus", "gyrus"
     Path("round.csv").write_text(
-        "label,R,A,S\nd,-48,-48,1\nc,-49,-22,0\nb,-45,-6,-15\na,-47,-24,-16\n"
+        "label,R,A,S\nd,-68,-34,3\nc,-68,-24,-5\nb,-68,-30,-18\na,-69,-42,-9\n"
     )
-    command("trace", "lobe/white.vtp", "round.csv", "--closed", "--out", "loop.mrk.json")
-    command("cut", "lobe/white.vtp", "--boundary", "loop.mrk.json", "--out", "gyrus.vtp")
-    command(
-        "cut",
-        "lobe/white.vtp",
-        "--boundary",
-        "round.csv",
-        "--follow",
-        "sulcus",
-        "--out",
-        "same.vtp",
-    )
-    assert read_surface("same.vtp").fingerprint() == read_surface("gyrus.vtp").fingerprint()
+    command("trace", "lobe/white.vtp", "round.csv", *follow, "--closed", "--out", "loop.mrk.json")
+    command("cut", "lobe/white.vtp", "--boundary", "loop.mrk.json", "--out", "patch.vtp")
+    command("cut", "lobe/white.vtp", "--boundary", "round.csv", *follow, "--out", "same.vtp")
+    assert 300 < read_surface("patch.vtp").area < 900
+    assert read_surface("same.vtp").fingerprint() == read_surface("patch.vtp").fingerprint()
 
-    assert not command("measure", "gyrus.vtp", "--curvature", "--out", "curvature.txt").err
-    command("paste", "gyrus.vtp", "curvature.txt", "--onto", "lobe/white.vtp", "--out", "back.txt")
+    assert not command("measure", "patch.vtp", "--curvature", "--out", "curvature.txt").err
+    command("paste", "patch.vtp", "curvature.txt", "--onto", "lobe/white.vtp", "--out", "back.txt")
     back = read_map("back.txt")
-    assert np.count_nonzero(~np.isnan(back)) == read_surface("gyrus.vtp").vertex_count
+    assert np.count_nonzero(~np.isnan(back)) == read_surface("patch.vtp").vertex_count
     assert np.nanmedian(back[white.points[:, 0] < -68]) > 0.1
 
 

@@ -4,19 +4,21 @@ from functools import cache
 from math import factorial
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import lpmv, spherical_jn
 
 
 @cache
 def zeros_of(l, count):
-    """The zeros of j_l lie between those of j_(l-1), and those of j_0 are nπ."""
+    """By bisection: the zeros of j_l lie between those of j_(l-1), and those of j_0 are nπ."""
     if l == 0:
         return np.pi * np.arange(1, count + 1)
-    fences = zeros_of(l - 1, count + 1)
-    return np.array(
-        [brentq(lambda x: spherical_jn(l, x), *fences[n : n + 2], xtol=1e-14) for n in range(count)]
-    )
+    fences = zeros_of(l - 1, max(count + 1, 50 - l))
+    low, width = fences[:count], np.diff(fences)[:count]
+    sign = np.sign(spherical_jn(l, low))
+    for _ in range(50):
+        width = width / 2
+        low = low + width * (sign * spherical_jn(l, low + width) > 0)
+    return low
 
 
 def degree_block(points, l, roots):

@@ -97,7 +97,7 @@ class NormalEquations:
             direction = improved + size / before * direction
         if size > 1e-8 * first:
             notify(
-                f"The fit had not converged after {_MOST_ITERATIONS} steps: these points do not "
+                f"The fit had not converged after {_MOST_ITERATIONS} steps: these points barely "
                 f"determine the expansion. Use a penalty above {penalty:g}."
             )
         return solution, self._mean - float(np.vdot(means, solution))

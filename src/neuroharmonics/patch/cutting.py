@@ -60,6 +60,8 @@ def cut_loop(surface: Surface, loop: SurfacePath, *, inside: Array | None = None
     areas = np.bincount(side[side >= 0], mesh.triangle_areas[side >= 0])
     if inside is None:
         keep = (side >= 0) & (side != areas.argmax())
+        if (parts := np.count_nonzero(areas) - 1) > 1:
+            notify(f"The path meets itself or the border, so the patch is in {parts} parts.")
     else:
         keep = side == _side_of(mesh, side, np.asarray(inside, dtype=np.float64))
     patch, used = submesh(mesh, keep)

@@ -87,13 +87,29 @@ def fit_tissues(intensities: Array) -> TissueModel:
     if shares[brain].sum() > 0.7 and np.count_nonzero(shares[brain]) >= 3:
         starts.append(_three_means(levels[brain], shares[brain]))
     fits = [_fit_from(start, levels, shares, step) for start in starts]
-    fitted = min(fits, key=lambda fit: fit[0])[1]
-    if fitted.means[2] - fitted.means[1] < fitted.deviations[1:].sum():
+    fitted = min(fits, key=lambda fit: (not _has_contrast(fit[1]), fit[0]))[1]
+    if not _has_contrast(fitted):
+        # With next to no CSF, grey can take its class, and white be split between the other two.
+        grey, _, white = starts[0]
+        again = _fit_from(np.array([2 * grey - white, grey, white]), levels, shares, step)[1]
+        fitted = again if _has_contrast(again) else fitted
+    csf, grey, white = fitted.means
+    if grey - csf < 0.4 * (white - grey):
+        notify(
+            "The box holds too little CSF to model, so its CSF label is mostly dark grey matter."
+        )
+    if not _has_contrast(fitted):
         notify(
             "Grey and white matter overlap widely in intensity here, so the surface between them "
             "is doubtful. Use a smaller box that holds both, or correct the image's bias field."
         )
     return fitted
+
+
+def _has_contrast(model: TissueModel) -> bool:
+    """In a T1, white matter is brighter than grey by a tenth or more, and by more than noise."""
+    _, grey, white = model.means
+    return bool(white - grey > max(0.1 * white, model.deviations[1:].sum()))
 
 
 def _fit_from(start: Array, levels: Array, shares: Array, step: float) -> tuple[float, TissueModel]:
@@ -110,12 +126,12 @@ def _fit_from(start: Array, levels: Array, shares: Array, step: float) -> tuple[
         likelihood = (1 - fat) * tissues.densities(levels).sum(axis=1) + 0.01 / span
         likelihood += fat * brighter / (step * brighter.sum() + contrast)
         # Priors: the tissues have much the same noise, and no class is empty.
-        prior = 0.02 * np.var(x[3:6]) - 0.005 * np.log(softmax(x[6:11])).sum()
+        prior = 0.02 * np.var(x[3:6]) - 0.005 * np.log(tissues.weights).sum()
         return float(prior - shares @ np.log(likelihood * span))
 
     first = [0, *np.log(np.diff(start) / contrast), *[-1.5] * 3, *[0] * 5, -3]
     bounds = [(-2, 2), *[(-3, 2)] * 2, *[(-6, 1)] * 3, *[(-8, 8)] * 5, (-7, -1)]
-    best = minimize(surprise, first, method="L-BFGS-B", bounds=bounds)
+    best = minimize(surprise, first, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7})
     return float(best.fun), model(best.x)
 
 

@@ -21,7 +21,8 @@ from neuroharmonics.patch.sides import face_outward
 COURSES = ("sulcus", "gyrus", "shortest")
 
 # What a millimetre costs on the deepest floor; on the opposite extreme it costs 1 more.
-_FLOOR_COST = 0.01
+# With less, a leg will circle a whole gyrus to avoid one flat stretch.
+_FLOOR_COST = 0.2
 # Millimetres from the surface at which a point is remarked on, and refused.
 _OFF, _FAR_OFF = 3.0, 10.0
 
@@ -55,7 +56,7 @@ def trace(
     """The cheapest path through the vertices nearest to `points` (n, 3), in their order.
 
     `follow` is "sulcus", "gyrus" or "shortest", or one of those for each leg. Along a sulcus a
-    step costs its length times 0.01 + s², where s runs from 0 at the surface's lowest mean
+    step costs its length times 0.2 + s², where s runs from 0 at the surface's lowest mean
     curvature to 1 at its highest; along a gyrus, the reverse. `outside` and `earlier` settle the
     curvature's sign, as in `curvature`.
     """
@@ -88,6 +89,11 @@ def trace(
         path += steps
     if len(path) < 2:
         raise InputError("All the points fall on one vertex. Place them further apart.")
+    if len(set(path)) < 0.8 * (len(path) - 1):
+        notify(
+            "The path goes back over much of its own track, so some leg took the long way round. "
+            "Add a point on the way that you meant, or let that leg follow the shortest path."
+        )
     return SurfacePath(given_vertices(repaired)[path], mesh.points[path])
 
 
@@ -155,7 +161,7 @@ def _fold_height(mesh: Surface, graph: sparse.csr_matrix, progress: Progress) ->
     # Each round averages over about one edge. Two millimetres in all hides voxel noise.
     for _ in range(int(np.clip(np.rint((2 / np.median(graph.data)) ** 2), 0, 50))):
         mean = near @ (mesh.vertex_areas * mean) / (near @ mesh.vertex_areas)
-    low, high = np.percentile(mean, [2, 98])
+    low, high = np.percentile(mean, [5, 95])
     return np.clip((mean - low) / (high - low or 1), 0, 1)
 
 

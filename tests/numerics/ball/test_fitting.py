@@ -82,7 +82,7 @@ def test_a_constant_map_on_a_single_sphere_stays_constant_everywhere(method, lev
 def test_a_fit_that_the_points_do_not_determine_says_so(sheet):
     points, values = sheet
     noisy = values[:600] + np.random.default_rng(0).normal(size=600)
-    with pytest.warns(Notice, match="do not determine"):
+    with pytest.warns(Notice, match="barely determine"):
         BallFitter(points[:600], noisy, degree=8, roots=8).fit(penalty=0)
 
 

@@ -42,6 +42,7 @@ def test_three_points_cut_an_octant_or_its_complement():
         ([(10, 10), (20, 10), (20, 20), (10, 20)], 100),  # partly along the border
     ],
 )
+@pytest.mark.filterwarnings("ignore:The path")
 def test_a_loop_encloses_exactly_its_area(corners, area):
     assert cut_loop(PLANE, loop_on(PLANE, flat(*corners))).surface.area == pytest.approx(area)
 
@@ -60,6 +61,15 @@ def test_a_handle_that_leads_out_of_the_patch_is_cut():
     assert patch.surface.area == pytest.approx(256, abs=45)
 
 
+def test_a_loop_that_doubles_back_or_crosses_itself_is_remarked_on():
+    with pytest.warns(Notice, match="its own track"):
+        loop_on(PLANE, flat((0, 0), (18, 0), (3, 0), (3, 3)))
+    eight = loop_on(PLANE, flat((-4, 0), (6, 0), (6, 5), (0, 5), (0, -3), (-4, -3)))
+    with pytest.warns(Notice, match="2 parts"):
+        cut_loop(PLANE, eight)
+
+
+@pytest.mark.filterwarnings("ignore:The path goes back")
 def test_loops_that_enclose_nothing_are_refused():
     with pytest.raises(InputError, match="encloses nothing"):
         cut_loop(PLANE, loop_on(PLANE, flat((0, 0), (4, 0), (9, 0))))

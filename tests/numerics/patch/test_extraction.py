@@ -69,6 +69,13 @@ def test_masked_and_missing_voxels_get_no_class_and_fat_is_remarked_on():
     assert labels[17, 17, 17] == 3
 
 
+@pytest.mark.filterwarnings("ignore:The box holds too little CSF")
+def test_without_csf_white_matter_is_not_split_in_two():
+    random = np.random.default_rng(0)
+    parts = [random.normal(*law) for law in ((80, 7, 4000), (112, 2, 8000), (119, 2, 8000))]
+    assert 92 < fit_tissues(np.concatenate(parts)).thresholds[1] < 108
+
+
 def test_unusable_regions_are_refused():
     image = phantom()
     with pytest.raises(InputError, match="misses the image"):
@@ -84,7 +91,7 @@ def test_unusable_regions_are_refused():
 
 
 def test_a_temporal_lobe_lies_on_freesurfers_surface_and_evens_out_in_place(data):
-    box = Box.between([-65, -30, -30], [-35, 10, 0])
+    box = Box.between([-65, -25, -30], [-38, 5, 0])
     raw = white_surface(classify_tissues(volume(data / "freesurfer/brain.mgz"), box))
     evened = remesh(raw)
     white = SurfaceLocator(freesurfer_surface(data / "freesurfer/lh.white"))
