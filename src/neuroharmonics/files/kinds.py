@@ -39,7 +39,7 @@ _LABEL_WORDS = re.compile(r"label|seg|parc|mask|roi|ribbon", re.IGNORECASE)
 class FileKind:
     """`holds` is "landmarks", "surface", "map", "volume", "label map", "segmentation",
     "transform", "scene" or "table". `slicer_reads` says whether Slicer's own readers load the
-    file as that, and rightly. `parts` lists a ``FILE#N`` for each point set, if the file has several.
+    file as that, and rightly. `parts` has a ``FILE#N`` for each of several point sets.
     """
 
     holds: str
@@ -83,7 +83,7 @@ def _identify_image(file: Path, look_at_voxels: bool) -> FileKind:
     shape = image_shape(file)
     if shape and min(shape[:3]) == 1 and max(shape[:3]) > 10 * sorted(shape[:3])[1]:
         return FileKind("map", False)
-    if len(shape) == 5 and shape[3:] == [1, 3]:
+    if shape[3:] == [1, 3] or b"kinds: vector domain domain domain" in first_bytes(file):
         return FileKind("transform", True)
     labelled = bool(_LABEL_WORDS.search(file.name))
     if look_at_voxels:

@@ -3,6 +3,7 @@
 import zipfile
 import zlib
 from pathlib import Path
+from xml.etree.ElementTree import ParseError, parse
 
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.files.destinations import check_output
@@ -19,8 +20,11 @@ def write_scene(scene: Scene, path: PathLike) -> None:
         with captured_log() as log:
             done = scene.WriteToMRB(str(temporary))
         if not done or not _is_whole(temporary):
-            cause = log.first_error() or "the bundle is incomplete"
-            raise InputError(f"{cause}. Is the disk full?")
+            cause = log.first_error().partition("': ")[2].partition(" in directory")[0]
+            raise InputError(
+                f"{cause or 'the bundle is incomplete'}. Is its disk full, or the one for "
+                "temporary files?"
+            )
 
 
 def read_scene(scene: Scene, path: PathLike) -> None:
@@ -39,7 +43,8 @@ def read_scene(scene: Scene, path: PathLike) -> None:
 def _is_whole(file: Path) -> bool:
     try:
         with zipfile.ZipFile(file) as bundle:
-            has_scene = any(name.endswith(".mrml") for name in bundle.namelist())
-            return has_scene and bundle.testzip() is None
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+            # MRML writes the scene's own file last, so it is whole only if there was room for all.
+            scenes = [parse(bundle.open(n)) for n in bundle.namelist() if n.endswith(".mrml")]
+            return bool(scenes) and bundle.testzip() is None
+    except (OSError, EOFError, RuntimeError, ParseError, zipfile.BadZipFile, zlib.error):
         return False

@@ -7,6 +7,7 @@ import numpy as np
 
 from neuroharmonics.core.arrays import LPS_TO_RAS
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.limits import Limit
 from neuroharmonics.files.coordinates import checked_system, system_of
 from neuroharmonics.files.delimited import resplit, split_rows
 from neuroharmonics.files.inputs import PathLike, choose_part, extension, reading, split_part
@@ -17,6 +18,7 @@ from neuroharmonics.files.tables import is_workbook, read_cells, write_rows
 from neuroharmonics.files.text import read_text
 
 _FARTHEST = 1e5
+_FILE_BYTES = Limit("bytes", 2**25, "Is it really a file of landmarks?")
 
 
 def read_point_set(path: PathLike, coordinates: str | None = None) -> PointSet:
@@ -24,6 +26,7 @@ def read_point_set(path: PathLike, coordinates: str | None = None) -> PointSet:
     override = checked_system(coordinates)
     path, part = split_part(path)
     with reading(path) as file:
+        _FILE_BYTES.check(file.stat().st_size, "it")
         if is_workbook(file):
             sets, part = [columns.parse(read_cells(file, part), file)], None
         else:

@@ -25,7 +25,7 @@ def read(file: Path) -> Volume:
     """An image whose `values` are (frames, k, j, i)."""
     import SimpleITK
 
-    fields = checked_header(file)
+    fields = _checked_header(file)
     if fields.get("space", "").lower() in ("", "scanner-xyz", "3d-right-handed", "3d-left-handed"):
         notify(f"{file.name} does not say how it is oriented, so LPS was assumed, as Slicer does.")
     try:
@@ -53,7 +53,7 @@ def header(file: Path) -> tuple[dict[str, str], int]:
     return fields, end.end() if end else len(head)
 
 
-def checked_header(file: Path) -> dict[str, str]:
+def _checked_header(file: Path) -> dict[str, str]:
     """The header, once the data is known to be all there. Teem allocates before it reads."""
     fields, start = header(file)
     if not fields.keys() >= {"sizes", "type", "encoding"}:

@@ -1,0 +1,95 @@
+"""Checks of transform and segmentation files, made before Slicer's readers see them.
+
+Those readers take a short file without a word, and crash on some damaged ones.
+"""
+
+import math
+import re
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from neuroharmonics.core import limits
+from neuroharmonics.core.errors import InputError
+from neuroharmonics.files.inputs import cut_short, extension, first_bytes
+from neuroharmonics.files.signatures import volume_format
+from neuroharmonics.files.text import parse_numbers, read_text
+from neuroharmonics.files.volumes import nifti, nrrd
+
+_NO_TRANSFORM = "it is not an ITK transform. Give one that Slicer, ITK or ANTs saved."
+_FARTHEST_INDEX = 2**20
+
+
+def check_segmentation(file: Path) -> None:
+    if volume_format(file) != "nrrd":
+        raise InputError("it is not a segmentation. Give a .seg.nrrd file.")
+    fields = nrrd.header(file)[0]
+    nrrd.read(file)
+    sizes = [int(size) for size in fields["sizes"].split()]
+    for key, value in fields.items():
+        if re.fullmatch(r"Segment\w+_(Layer|\w*Extent\w*)", key):
+            numbers = parse_numbers(value, np.int64)
+            most = math.prod(sizes[:-3]) if key.endswith("Layer") else _FARTHEST_INDEX
+            if ((numbers >= most) | (numbers <= -most)).any():
+                raise InputError(f"{key} in its header is out of range. Save or copy it again.")
+
+
+def check_transform(file: Path) -> None:
+    if volume_format(file) == "nrrd":
+        if len(nrrd.read(file).values) != 3:
+            raise InputError("it is an image, but no displacement field of three components.")
+    elif volume_format(file) == "nifti":
+        if nifti.shape_in(nifti.read_values(file)[0])[3:] != [1, 3]:
+            raise InputError("it is an image, but no displacement field of shape i, j, k, 1, 3.")
+    elif extension(file) in (".h5", ".hdf5"):
+        _check_hdf5(file)
+    elif extension(file) == ".mat":
+        _check_matlab(file)
+    else:
+        _check_text(read_text(file))
+
+
+def _check_hdf5(file: Path) -> None:
+    """The first block states where the file ends."""
+    head = first_bytes(file)
+    if not head.startswith(b"\x89HDF"):
+        raise InputError(_NO_TRANSFORM)
+    (end,) = struct.unpack_from("<Q", head, {0: 40, 1: 44}.get(head[8], 28))
+    if end != file.stat().st_size:
+        raise InputError("it is cut short or damaged: its length is wrong. Save or copy it again.")
+
+
+def _check_text(text: str) -> None:
+    steps = re.split(r"(?m)^Transform:", text)[1:]
+    if not steps:
+        raise InputError(_NO_TRANSFORM)
+    for step in steps:
+        lines = dict(re.findall(r"(?m)^(Parameters|FixedParameters):(.*)", step))
+        if "Composite" in step and step is not steps[-1]:
+            continue
+        if len(lines) < 2:
+            raise cut_short("its parameters")
+        free, fixed = parse_numbers(lines["Parameters"]), parse_numbers(lines["FixedParameters"])
+        expected = len(free)
+        if "Kernel" in step:
+            limits.LANDMARKS.check((expected := len(fixed)) // 3, "it")
+        elif "DisplacementField" in step or "BSpline" in step:
+            expected = 3 * int(fixed[:3].prod())
+        if len(free) != expected or len(fixed) % 3 or not (len(fixed) or step.endswith("\n")):
+            raise cut_short("its parameters")
+        if not np.isfinite([free.sum(), fixed.sum()]).all():
+            raise InputError("its parameters are not all finite. Save or copy it again.")
+
+
+def _check_matlab(file: Path) -> None:
+    """ITK writes MATLAB's version 4: pairs of matrices, each after five integers and a name."""
+    content, place, matrices = file.read_bytes(), 0, 0
+    while place + 20 <= len(content):
+        kind, rows, columns, _, name_length = struct.unpack_from("<5I", content, place)
+        if kind not in (0, 10):
+            raise InputError(_NO_TRANSFORM)
+        place += 20 + name_length + rows * columns * (4 if kind else 8)
+        matrices += 1
+    if place != len(content) or matrices % 2:
+        raise cut_short("its parameters")
