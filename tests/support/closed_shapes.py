@@ -97,6 +97,7 @@ def decimated(surface, keep):
 def is_one_to_one(sphere):
     """No triangle is flipped, also in float32, and together they cover the sphere once."""
     corners = sphere.points.astype(np.float32).astype(float)[sphere.triangles]
+    corners /= np.linalg.norm(corners, axis=2, keepdims=True)
     a, b, c = corners.transpose(1, 0, 2)
     volumes = np.linalg.det(corners)
     angles = 2 * np.arctan2(volumes, 1 + np.sum(a * b + b * c + c * a, axis=1))

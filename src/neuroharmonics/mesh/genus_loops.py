@@ -46,7 +46,7 @@ class _Loops:
         return int(np.argmax(piece == np.bincount(piece).argmax()))
 
     def cut(self, loop: list[int], code: int) -> None:
-        """Do away with a handle: no loop may now cross this one, nor count for running beside it."""
+        """Do away with a handle: no loop may now cross this one, or count as it does."""
         kept = ~np.isin(self._pairs, loop).any(axis=1)
         self._pairs, self._lengths, codes = (
             self._pairs[kept],
@@ -57,7 +57,7 @@ class _Loops:
         self._graph = edge_graph(self._pairs, self._graph.shape[0], self._lengths)
 
     def shortest_near(self, source: int) -> tuple[list[int], int]:
-        """`shortest_through` a vertex that is known to have a loop, searching no more than needed."""
+        """`shortest_through` a vertex known to have a loop, searching no more than needed."""
         reach = 8 * self._lengths.mean()
         while not (found := self.shortest_through(source, reach)):
             reach *= 3

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from neuroharmonics.core.errors import Cancelled
+from neuroharmonics.core.errors import Cancelled, InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.mesh import Surface, icosphere
@@ -139,6 +139,21 @@ def test_a_mesh_too_large_to_factorise_is_finished_by_sweeps(monkeypatch):
     sphere = map_to_sphere(surface).sphere
     assert is_one_to_one(sphere)
     assert share_within(1.5, surface, sphere) > 0.99
+
+
+def test_triangles_are_thickened_to_survive_a_files_rounding_or_else_refused(monkeypatch):
+    def least_height(sphere):
+        corners = sphere.points[sphere.triangles]
+        perimeters = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).sum(axis=1)
+        return np.min(np.linalg.det(corners) / perimeters)
+
+    surface = shapes.random_sphere(300, 0)
+    coarse = 4 * least_height(map_to_sphere(surface).sphere)
+    monkeypatch.setattr("neuroharmonics.sphere.mapping.unfolding._FILE_ERROR", coarse)
+    assert least_height(map_to_sphere(surface).sphere) > coarse
+    monkeypatch.setattr("neuroharmonics.sphere.mapping.unfolding._FILE_ERROR", 0.5)
+    with pytest.raises(InputError, match="too thin"):
+        map_to_sphere(surface)
 
 
 def test_progress_rises_and_can_cancel():

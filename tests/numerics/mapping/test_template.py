@@ -103,6 +103,12 @@ def test_another_meshs_sphere_is_refused(template):
         map_to_sphere(REMESHED, template=SphereMap(template.surface, icosphere(2)))
 
 
+def test_a_sphere_that_mirrors_its_surface_is_refused(template):
+    mirrored = Surface(template.sphere.points * [-1, 1, 1], template.sphere.triangles)
+    with pytest.raises(InputError, match="mirror image"):
+        map_to_sphere(REMESHED, template=SphereMap(template.surface, mirrored))
+
+
 def test_a_hippocampus_on_a_coarser_rotated_grid_corresponds_within_half_a_millimetre(data):
     atlas = volume(data / "atlas" / "bigbrain.nii.gz")
     fine = label_surface(Volume(atlas.values == 17, atlas.ijk_to_ras))

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.laplace.factorization import Factorization
+from neuroharmonics.sphere.checks import solid_angles
 from neuroharmonics.sphere.mapping.energy import (
     Energy,
     area_cost,
@@ -48,7 +49,7 @@ def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple
         for _ in range(12):
             trial = normalised(positions + length * direction)
             new_value, new_gradient = problem.evaluate(trial)
-            if new_value < value + 1e-4 * length * slope and problem.covers_once(trial):
+            if new_value < value + 1e-4 * length * slope and covers_once(trial, energy.corners):
                 break
             length /= 2.5
         else:
@@ -58,6 +59,11 @@ def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple
             history.append((move, change))
         positions, value, gradient = trial, new_value, new_gradient
     return positions, start - value < _LEAST_GAIN
+
+
+def covers_once(positions: Array, corners: Array) -> bool:
+    """Unflipped triangles cover the sphere a whole number of times; a long step could add one."""
+    return bool(solid_angles(positions.T, corners.T).sum() < 6 * np.pi)
 
 
 def _direction(
@@ -96,12 +102,6 @@ class _Problem:
         for row, forces in zip(gradient, normals, strict=True):
             row += np.bincount(energy.corners.ravel(), forces.ravel(), len(row))
         return float(value), gradient - dot(gradient, positions) * positions
-
-    def covers_once(self, positions: Array) -> bool:
-        """Unflipped triangles cover the sphere a whole number of times; a step could add one."""
-        a, b, c = (positions.take(corner, axis=1) for corner in self._energy.corners)
-        halves = np.arctan2(dot(a, cross(b, c)), 1 + dot(a, b) + dot(b, c) + dot(c, a))
-        return bool(halves.sum() < 3 * np.pi)
 
     def preconditioner(self, positions: Array) -> Callable[[Array], Array]:
         """Applies the inverse of the Gauss-Newton matrix to a tangent field (3, n)."""

@@ -23,10 +23,12 @@ _SMALLEST_AREA = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A mesh, with the `areas` (t,) on the unit sphere that its triangles stand for."""
+    """A mesh, with the `areas` (t,) on the unit sphere that its triangles stand for, and the
+    numbers that its `vertices` (n,) have in the whole mesh."""
 
     surface: Surface
     areas: Array
+    vertices: Array
 
     @cached_property
     def pairs(self) -> Array:
@@ -56,7 +58,7 @@ class Step:
 def simplify(surface: Surface, progress: Progress) -> tuple[Level, list[Step]]:
     """The tetrahedron, and the steps that lead from it back to `surface`."""
     areas = np.maximum(surface.triangle_areas, _SMALLEST_AREA * surface.triangle_areas.mean())
-    level = Level(surface, areas * 4 * np.pi / areas.sum())
+    level = Level(surface, areas * 4 * np.pi / areas.sum(), np.arange(surface.vertex_count))
     random = np.random.default_rng(0)
     steps = []
     while level.surface.vertex_count > 4:
@@ -120,7 +122,7 @@ def _coarsen(level: Level, random: np.random.Generator) -> tuple[Level, Step]:
     renumber = np.cumsum(~removed) - 1
     coarse = Surface(points[~removed], renumber[np.vstack([triangles[untouched], *new_triangles])])
     areas = np.concatenate([level.areas[untouched], *new_areas])
-    return Level(coarse, areas), Step(level, removed, fans[removed])
+    return Level(coarse, areas, level.vertices[~removed]), Step(level, removed, fans[removed])
 
 
 def _least_important(level: Level, simple: Array, random: np.random.Generator) -> Array:

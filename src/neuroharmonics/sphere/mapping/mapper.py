@@ -12,18 +12,13 @@ from neuroharmonics.core.threads import single_threaded_blas
 from neuroharmonics.mesh.genus import require_sphere
 from neuroharmonics.mesh.repair import RepairedMesh, wind_outward
 from neuroharmonics.mesh.surface import Surface
-from neuroharmonics.sphere.checks import solid_angles, unit_sphere
+from neuroharmonics.sphere.checks import unit_sphere
+from neuroharmonics.sphere.mapping.pose import best_rotations, rigid_motion
 from neuroharmonics.sphere.mapping.sphere_map import SphereMap
-from neuroharmonics.sphere.mapping.template import Guide, best_rotations, rigid_motion
+from neuroharmonics.sphere.mapping.template import Guide
 from neuroharmonics.sphere.mapping.unfolding import Unfolding
 
 _TRIANGLES = Limit("triangles", 4_000_000, "Decimate the surface, or use larger voxels.")
-# The template is matched when the map has this many vertices, while it is still quick to bend.
-_VERTICES_TO_ALIGN = 4_000
-# If a triangle comes out too thin, the map is made again with the triangles taken as rounder.
-_ROUNDINGS = (1e-4, 0.05, 10.0)
-# More than float32, or text with six digits, can move a point of the unit sphere.
-_FILE_ERROR = 1e-6
 
 
 def map_to_sphere(
@@ -49,7 +44,7 @@ def map_to_sphere(
     clean = wind_outward(Surface(mesh.surface.points * sides, mesh.surface.triangles))
     with single_threaded_blas():
         if template is None:
-            directions, motion = _upright(clean, _unfold(clean, None, progress)), np.eye(4)
+            directions, motion = _upright(clean, Unfolding(clean, None, progress).run()), np.eye(4)
         else:
             directions, motion = _aligned(clean, template, progress)
     points, triangles = surface.points * sides, _triangles_as_given(surface, mesh, clean)
@@ -66,31 +61,6 @@ def map_to_sphere(
     return result
 
 
-def _unfold(surface: Surface, guide: Guide | None, progress: Progress) -> Array:
-    for rounding in _ROUNDINGS:
-        unfolding = Unfolding(surface, rounding, progress)
-        if guide is not None:
-            unfolding.refine(_VERTICES_TO_ALIGN)
-            unfolding.follow(guide)
-        unfolding.refine(surface.vertex_count)
-        sphere = unfolding.sphere
-        if _is_safely_one_to_one(sphere):
-            return sphere.points
-    raise InputError(
-        "Some of the surface's triangles would be too thin on the sphere to survive being saved. "
-        "Remesh it to even triangles."
-    )
-
-
-def _is_safely_one_to_one(sphere: Surface) -> bool:
-    """Whether the triangles cover the sphere once, and no rounding in a file could flip one."""
-    corners = sphere.points[sphere.triangles]
-    perimeters = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).sum(axis=1)
-    volumes = 2 * np.sum(corners[:, 0] * sphere.area_vectors, axis=1)
-    cover = solid_angles(sphere.points, sphere.triangles).sum()
-    return bool((volumes > _FILE_ERROR * perimeters).all() and abs(cover - 4 * np.pi) < 1e-3)
-
-
 def _upright(surface: Surface, directions: Array) -> Array:
     """The sphere turned so that its top is, as nearly as can be, the surface's top."""
     offsets = surface.points - np.average(surface.points, axis=0, weights=surface.vertex_areas)
@@ -104,7 +74,12 @@ def _aligned(surface: Surface, template: SphereMap, progress: Progress) -> tuple
     template = SphereMap(Surface(template.surface.points, sphere.triangles), sphere)
     if not template.surface.area > 0:
         raise InputError("No triangle of the template has any area. Check its coordinates.")
-    directions = _unfold(surface, Guide(template), stage(progress, 0, 0.9))
+    if template.surface.signed_volume < 0:
+        raise InputError(
+            "The template's sphere is a mirror image of its surface, so no unflipped map can "
+            "correspond to it. Leave that sphere out, or use the other side as the template."
+        )
+    directions = Unfolding(surface, Guide(surface, template), stage(progress, 0, 0.9)).run()
     matches = template.points_at(directions, stage(progress, 0.9, 1))
     return directions, rigid_motion(surface.points, matches, surface.vertex_areas)
 
