@@ -129,6 +129,20 @@ def test_a_truncated_transform_is_refused(ending, scene, tmp_path, saved, capfd)
     assert capfd.readouterr() == ("", "")
 
 
+def test_damage_that_would_crash_slicers_readers_is_refused_first(scene, saved):
+    header = "NRRD0004\ntype: uchar\ndimension: 3\nspace: LPS\nsizes: 1 1 1\nencoding: raw\n"
+    header += "space directions: (1,0,0) (0,1,0) (0,0,1)\n"
+    spline = "Transform: ThinPlateSplineKernelTransform_double_3_3\nParameters: 1 2 3 4 5 6\n"
+    for read, name, text, message in [
+        (files.read_segmentation, "a.seg.nrrd", header + "Segment0_I\n\n1", "broken line"),
+        (files.read_segmentation, "a.seg.nrrd", header + "Segment0_Layer:=3\n\n1", "out of range"),
+        (files.read_transform, "a.tfm", spline + "FixedParameters: 1 2 3\n", "cut short"),
+        (files.read_transform, "a.tfm", spline + "FixedParameters: 1 2;3 4 5 6\n", "'2;3'"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(scene, saved(name, text))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
 def test_headers_that_promise_too_much_are_refused_under_a_memory_cap(tmp_path, saved):
     nifti = next(samples.write_volumes(tmp_path)).read_bytes()

@@ -72,6 +72,25 @@ def test_an_existing_folder_keeps_the_users_other_files(tmp_path, monkeypatch):
     }
 
 
+def test_what_an_earlier_run_left_beside_a_new_report_is_pointed_out(tmp_path, notices):
+    reports = dict.fromkeys(["report.json", "report.html", "a.txt"], "text")
+    write_folder(tmp_path, {**reports, "b.txt": "old"})
+    write_folder(tmp_path, reports)
+    assert notices == [f"{tmp_path} also holds b.txt, which this run did not write."]
+
+
+def test_parallel_runs_may_share_a_new_parent_folder(tmp_path, monkeypatch):
+    rename = Path.rename
+
+    def overtaken(source, target):
+        (tmp_path / "results" / "other").mkdir(parents=True, exist_ok=True)
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", overtaken)
+    write_folder(tmp_path / "results" / "mine", {"a.txt": "new"})
+    assert contents(tmp_path / "results") == {"other": None, "mine": None, "mine/a.txt": "new"}
+
+
 def test_outputs_nest_and_their_errors_name_the_real_place(tmp_path):
     with files.output_folder(tmp_path / "out") as folder:
         files.write_map([1], folder / "a.txt")

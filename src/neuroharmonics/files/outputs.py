@@ -17,7 +17,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.core.notices import notify
 from neuroharmonics.files.inputs import FileError, PathLike, extension, tracked_inputs
 
 _STAGE_PREFIX = f".neuroharmonics-partial-{zlib.crc32(socket.gethostname().encode()):08x}-"
@@ -66,6 +67,7 @@ def output_folder(path: PathLike) -> Iterator[Path]:
     folder = check_output_folder(path)
     with _staged(Path(os.path.realpath(folder)), folder, folder) as stage:
         yield stage
+        _note_leftovers(stage, folder)
 
 
 @contextmanager
@@ -82,6 +84,17 @@ def writing(file: Path) -> Iterator[None]:
 def write_bytes(content: bytes, path: PathLike) -> None:
     with output_file(path) as temporary:
         temporary.write_bytes(content)
+
+
+def _note_leftovers(stage: Path, folder: Path) -> None:
+    """An earlier run's results beside a new report would pass for new ones."""
+    written = set(os.listdir(stage))
+    if "report.json" in written and len(written) > 2 and os.path.exists(folder / "report.json"):
+        known = written | {source.name for source in tracked_inputs()}
+        if left := sorted(
+            name for name in os.listdir(folder) if name not in known and name[0] != "."
+        ):
+            notify(f"{folder} also holds {listed(left)}, which this run did not write.")
 
 
 def _named(path: PathLike) -> Path:
@@ -151,16 +164,21 @@ def _staged(folder: Path, output: Path, shown_folder: Path) -> Iterator[Path]:
 
 def _publish(work: Path, base: Path) -> None:
     """Move everything in ``work/new`` into `base`, or on a failure put back what was there."""
-    moves = list(_moves(work / "new", base))
     for file in (work / "new").rglob("*"):
         if file.is_file():  # Network disks report that they are full only when flushed.
             with file.open("rb+") as stream:
                 os.fsync(stream.fileno())
+    moves = list(_moves(work / "new", base))
     with _uninterrupted(), ExitStack() as undo:
         for number, (source, target) in enumerate(moves):
-            if not os.path.lexists(target):
-                source.rename(target)
-                undo.callback(target.rename, source)
+            if source.is_dir() or not os.path.lexists(target):
+                try:
+                    source.rename(target)
+                    undo.callback(target.rename, source)
+                except OSError:
+                    if not (source.is_dir() and target.is_dir()):
+                        raise
+                    moves += _moves(source, target)  # A parallel run has just made the folder.
                 continue
             with suppress(OSError):
                 shutil.copymode(target, source)

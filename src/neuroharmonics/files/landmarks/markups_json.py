@@ -70,7 +70,8 @@ def _objects(parent: Any, key: str) -> list[dict[str, Any]]:
 
 def _word(entry: dict[str, Any], key: str) -> str:
     value = entry.get(key)
-    return "" if value is None else tidy(str(value).encode(errors="replace").decode()).strip()
+    text = "" if value is None else str(value).replace("\0", "")
+    return tidy(text.encode(errors="replace").decode()).strip()
 
 
 def _point_set(markup: dict[str, Any]) -> PointSet:

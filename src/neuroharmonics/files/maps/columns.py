@@ -25,9 +25,9 @@ def read(file: Path, vertex_count: int | None) -> StoredMap:
     if is_workbook(file):
         return _from_sheet(read_cells(file), file, vertex_count)
     text = read_text(file)
-    values = _plain_values(text)
-    if values is not None and vertex_count in (None, *values.shape):
-        return _without_index(StoredMap(values), file)
+    plain = _plain_map(text)
+    if plain is not None and vertex_count in (None, *plain.values.shape):
+        return _without_index(plain, file)
     sheet = split_rows(text)
     if sheet.delimiter == "," and _has_decimal_commas(sheet):
         sheet = split_rows(text, ";")
@@ -36,16 +36,21 @@ def read(file: Path, vertex_count: int | None) -> StoredMap:
     return _from_sheet(resplit(sheet), file, vertex_count)
 
 
-def _plain_values(text: str) -> Array | None:
-    """The quick way, for a file of nothing but numbers as programs write them."""
-    if not re.match(r"\s*[-+\d.]", text) or re.search(r"\n[ \t]*\n", text.strip()):
+def _plain_map(text: str) -> StoredMap | None:
+    """The quick way, for numbers as programs write them, under one line of headings at most."""
+    header, _, body = text.partition("\n") if text[0].isalpha() else ("", "", text)
+    if not re.match(r"\s*[-+\d.]", body) or re.search(r"\n[ \t]*\n", text.strip()):
         return None
-    separator = "," if "," in text and "." in text else "\t" if "\t" in text else None
+    separator = "," if "," in body and "." in body else "\t" if "\t" in body else None
     try:
-        values = np.loadtxt(io.StringIO(text), delimiter=separator, comments=None, ndmin=2)
+        values = np.loadtxt(io.StringIO(body), delimiter=separator, comments=None, ndmin=2)
     except ValueError:
         return None
-    return None if separator == "," and values.shape[1] == 2 else values
+    if not header:  # With two columns, "1.234,5" may be one number.
+        return None if separator == "," and values.shape[1] == 2 else StoredMap(values)
+    headings = [heading.strip() for heading in header.split(separator)]
+    fits = len(headings) == values.shape[1] and '"' not in header and not is_data(Row(1, headings))
+    return StoredMap(values, headings) if fits else None
 
 
 def is_data(row: Row, ignored: Collection[int] = ()) -> bool:

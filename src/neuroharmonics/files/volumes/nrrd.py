@@ -49,6 +49,8 @@ def header(file: Path) -> tuple[dict[str, str], int]:
     head = first_bytes(file, _LONGEST_HEADER)
     end = re.search(rb"\n\r?\n", head)
     text = head[: end.start() if end else None].decode(errors="replace")
+    if broken := re.search(r"\n(?!#|[a-zA-Z ]{1,20}: |.*:=)(.+)", text):
+        raise InputError(f"its header has the broken line {broken[1][:40]!r}. Save it again.")
     fields = dict(re.findall(r"(?m)^([^#:\n]+):[= ](.*?)\r?$", text))
     return fields, end.end() if end else len(head)
 
