@@ -12,6 +12,7 @@ from neuroharmonics.nodes.markups import add_points, point_labels, points_of
 from neuroharmonics.nodes.transforms import to_vtk_matrix, transform_points
 from neuroharmonics.nodes.volumes import volume_of
 from neuroharmonics.scene.warp import (
+    carry_to_patient,
     fit_warp,
     guide_landmark,
     landmark_protocols,
@@ -196,3 +197,14 @@ def test_lists_placed_in_different_orders_are_warned_of(scene):
     notices = " ".join(fit_warp(scene, atlas, patient).summary.notices)
     assert "paired by their order" in notices
     assert "disagree throughout" in notices
+
+
+def test_more_landmarks_than_vtk_can_solve_give_a_grid_that_follows_the_spline(scene):
+    atlas = np.random.default_rng(0).uniform(-60, 60, (601, 3))
+    names = [f"L{row}" for row in range(601)]
+    lists = [add_points(scene, p, "m", names) for p in (atlas, atlas + 4 * np.sin(atlas / 30))]
+    warp = fit_warp(scene, *lists)
+    assert "is a grid" in " ".join(warp.summary.notices)
+    np.testing.assert_allclose(to_patient(warp.transform, atlas), warp.fit.fitted, atol=0.03)
+    carried = carry_to_patient(scene, warp.transform, lists[0])
+    np.testing.assert_allclose(points_of(carried), warp.fit.fitted, atol=1e-5)

@@ -7,7 +7,7 @@ import numpy as np
 
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import notify
-from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary, Table
 from neuroharmonics.core.volume import Grid
 from neuroharmonics.nodes.host import Node, Scene, add_node, require_node
@@ -73,9 +73,8 @@ def fit_warp(
     fit = fit_pairs(pairs, atlas_landmarks, patient_landmarks, kind, smoothing, uncertainty)
     progress(0.5, "Checking the landmarks")
     summary = check_landmarks(fit, pairs)
-    map_folding(fit, Grid.around(fit.fitted, 2.0, 10.0), 20_000, summary, silent)
-    progress(1.0, "Checking the landmarks")
-    return WarpResult(new_transform(scene, fit), fit, summary)
+    map_folding(fit, Grid.around(fit.fitted, 2.0, 10.0), 20_000, summary, stage(progress, 0.6, 0.7))
+    return WarpResult(new_transform(scene, fit, None, stage(progress, 0.7, 1.0)), fit, summary)
 
 
 def refit_warp(
@@ -133,7 +132,7 @@ def fit_pairs(
     return fit
 
 
-def new_transform(scene: Scene, fit: LandmarkWarp) -> Node:
+def new_transform(scene: Scene, fit: LandmarkWarp, scan: Grid | None, progress: Progress) -> Node:
     transform = add_node(scene, "vtkMRMLTransformNode", "Atlas to patient")
-    set_warp(transform, fit)
+    set_warp(transform, fit, scan, progress)
     return transform

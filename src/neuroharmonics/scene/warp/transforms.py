@@ -7,46 +7,77 @@ from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkCommonTransforms import vtkThinPlateSplineTransform
 
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent
 from neuroharmonics.core.volume import Grid
 from neuroharmonics.mesh.polydata import from_vtk_points, to_vtk_points
 from neuroharmonics.nodes.host import Node, Scene, add_node, require_node
-from neuroharmonics.nodes.transforms import to_vtk_matrix
+from neuroharmonics.nodes.transforms import to_vtk_matrix, transform_points
 from neuroharmonics.nodes.volumes import volume_of
 from neuroharmonics.scene.job import job
 from neuroharmonics.warp import LandmarkWarp, Spline, displacement_field, fit_spline
 
-MARGIN = 80.0
-"""Millimetres around deep landmarks that take in a whole brain, where no image says better."""
+MOST_NATIVE_LANDMARKS = 600
+"""VTK solves its spline anew on every load, by Jacobi rotations: seconds at 500, then minutes."""
+
+GRID_VOXELS = 2_000_000
+_LANDMARKS = "NeuroHarmonics.WarpLandmarks.1"
 
 
-def set_warp(transform: Node, warp: LandmarkWarp) -> None:
+def set_warp(
+    transform: Node, warp: LandmarkWarp, scan: Grid | None = None, progress: Progress = silent
+) -> None:
     """Make the node carry the atlas to the patient.
 
-    It holds patient → atlas, as files and resampling want; Slicer inverts that for models.
+    It holds patient → atlas, as files and resampling want; Slicer inverts that for models. Past
+    what VTK's spline can take it holds a grid, which covers the landmarks and the `scan`.
     """
-    spline = vtkThinPlateSplineTransform()
-    spline.SetBasisToR()
-    spline.SetSourceLandmarks(to_vtk_points(warp.fitted))
-    spline.SetTargetLandmarks(to_vtk_points(warp.atlas))
-    transform.SetAndObserveTransformFromParent(spline)
+    if len(warp.names) <= MOST_NATIVE_LANDMARKS:
+        spline = vtkThinPlateSplineTransform()
+        spline.SetBasisToR()
+        spline.SetSourceLandmarks(to_vtk_points(warp.fitted))
+        spline.SetTargetLandmarks(to_vtk_points(warp.atlas))
+        transform.SetAndObserveTransformFromParent(spline)
+        transform.RemoveAttribute(_LANDMARKS)
+        return
+    margin = np.ptp(warp.fitted, axis=0).max() / 4
+    box = np.array([warp.fitted.min(axis=0) - margin, warp.fitted.max(axis=0) + margin])
+    if scan is not None and scan.contains(warp.fitted).any():
+        box = np.vstack([box, scan.corners()])
+    spacing = float(np.cbrt(np.ptp(box, axis=0).prod() / GRID_VOXELS))
+    sampled = _sampled(warp.to_atlas, Grid.around(box, spacing, spacing), progress)
+    errors = np.linalg.norm(transform_points(sampled, warp.fitted) - warp.atlas, axis=1)
+    notify(
+        f"Slicer's spline transform is too slow with over {MOST_NATIVE_LANDMARKS} landmarks, so "
+        f"the transform is a grid of {spacing:.2g} mm. It is up to {errors.max():.2g} mm off at "
+        f"the landmarks, and is not valid more than {margin:.0f} mm beyond them, unless inside "
+        "the patient's scan. Carried nodes and tables use the spline itself."
+    )
+    transform.SetAndObserveTransformFromParent(sampled)
+    numbers = np.ravel([warp.fitted, warp.atlas]).tolist()
+    transform.SetAttribute(_LANDMARKS, " ".join(map(repr, numbers)))
 
 
 def spline_of(transform: Node) -> Spline:
     """The patient → atlas spline of a transform node, whether just fitted or read from a file."""
     require_node(transform, "vtkMRMLTransformNode")
-    held = transform.GetTransformFromParentAs("vtkThinPlateSplineTransform", False, True)
-    if held is None or held.GetInverseFlag() or held.GetBasisAsString() != "R":
+    name, stored = transform.GetName(), transform.GetAttribute(_LANDMARKS)
+    kind = "vtkOrientedGridTransform" if stored else "vtkThinPlateSplineTransform"
+    held = transform.GetTransformFromParentAs(kind, False, True)
+    if held is None or held.GetInverseFlag() or not (stored or held.GetBasisAsString() == "R"):
         raise InputError(
-            f'"{transform.GetName()}" does not hold a landmark warp from patient to atlas. Choose '
-            "a transform that was fitted here, and has not been inverted since."
+            f'"{name}" does not hold a landmark warp from patient to atlas. Choose a transform '
+            "that was fitted here, and has not been inverted since."
         )
     if transform.GetParentTransformNode() is not None:
-        raise InputError(
-            f'"{transform.GetName()}" lies under another transform. Take it out first.'
+        raise InputError(f'"{name}" lies under another transform. Take it out first.')
+    if stored:
+        source, target = np.array(stored.split(), dtype=float).reshape(2, -1, 3)
+    else:
+        source, target = map(
+            from_vtk_points, (held.GetSourceLandmarks(), held.GetTargetLandmarks())
         )
-    source, target = held.GetSourceLandmarks(), held.GetTargetLandmarks()
-    return fit_spline(from_vtk_points(source), from_vtk_points(target), smoothing=0)
+    return fit_spline(source, target, smoothing=0)
 
 
 def refuse_if_under(node: Node, transform: Node) -> None:
@@ -65,27 +96,35 @@ def make_displacement_field(
 ) -> Node:
     """The warp as a new grid transform, for tools that cannot read a thin-plate spline.
 
-    It lies on the grid of the volume `patient`, or on one of 2 mm around the landmarks. Saved as
-    .nii.gz or .nrrd, it is the field that ITK resamples the atlas with: patient → atlas, in LPS.
+    It lies on the grid of the volume `patient`, or on one that reaches well beyond the landmarks.
+    Saved as .nii.gz or .nrrd, it is the field that ITK resamples the atlas with: patient → atlas,
+    in LPS.
     """
     spline = spline_of(transform)
-    grid = Grid.around(spline.centres, 2.0, MARGIN) if patient is None else volume_of(patient).grid
+    size = float(np.ptp(spline.centres, axis=0).max())
+    grid = Grid.around(spline.centres, size / 64, 0.6 * size)
+    if patient is not None:
+        grid = volume_of(patient).grid
     directions = grid.ijk_to_ras[:3, :3] / grid.spacing
     if not np.allclose(directions.T @ directions, np.eye(3), atol=1e-4):  # ITK's axes are square
-        grid, directions = Grid.around(grid.corners(), float(grid.spacing.min())), np.eye(3)
-    field = displacement_field(spline, grid, progress=progress).values
+        grid = Grid.around(grid.corners(), float(grid.spacing.min()))
+    node = add_node(scene, "vtkMRMLTransformNode", f"{transform.GetName()} field")
+    node.SetAndObserveTransformFromParent(_sampled(spline, grid, progress))
+    return node
 
+
+def _sampled(spline: Spline, grid: Grid, progress: Progress) -> Node:
+    """A ``vtkOrientedGridTransform`` of the spline on a grid with square axes."""
+    field = displacement_field(spline, grid, progress=progress).values
     image = vtkImageData()
     image.SetDimensions(grid.shape[::-1])
     image.SetOrigin(grid.ijk_to_ras[:3, 3])
     image.SetSpacing(grid.spacing)
     image.GetPointData().SetScalars(numpy_to_vtk(field.reshape(-1, 3).astype(np.float64)))
     orientation = np.eye(4)
-    orientation[:3, :3] = directions
+    orientation[:3, :3] = grid.ijk_to_ras[:3, :3] / grid.spacing
     sampled = slicer.vtkOrientedGridTransform()
     sampled.SetGridDirectionMatrix(to_vtk_matrix(orientation))
     sampled.SetDisplacementGridData(image)
     sampled.SetInterpolationModeToCubic()  # as Slicer reloads it
-    node = add_node(scene, "vtkMRMLTransformNode", f"{transform.GetName()} field")
-    node.SetAndObserveTransformFromParent(sampled)
-    return node
+    return sampled

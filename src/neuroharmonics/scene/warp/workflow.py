@@ -73,9 +73,9 @@ def warp_atlas(
         if grid and on_scan
         else Grid.around(fit.fitted, 1.0, np.ptp(fit.fitted, axis=0).max() / 4)
     )
-    jacobian = map_folding(fit, region, JACOBIAN_VOXELS, summary, stage(progress, 0.1, 0.3))
+    jacobian = map_folding(fit, region, JACOBIAN_VOXELS, summary, stage(progress, 0.1, 0.2))
 
-    transform = new_transform(scene, fit)
+    transform = new_transform(scene, fit, grid, stage(progress, 0.2, 0.3))
     targets = structure_targets(fit, layers, stage(progress, 0.3, 0.45))
     structures = image_copy = points_copy = None
     if atlas is not None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage
 
 from neuroharmonics.core.arrays import Array, apply_affine
 from neuroharmonics.core.progress import Progress
@@ -82,7 +82,7 @@ def match_patches(
         wanted -= np.sum(weight * wanted)
         seen = scan.sample(dense(landmark + offsets), outside=0)
         product, mean, square = (
-            signal.correlate(image, kernel, "valid", "fft")
+            _sliding_sums(image, kernel)
             for image, kernel in ((seen, weight * wanted), (seen, weight), (seen**2, weight))
         )
         power = np.maximum(square - mean**2, 1e-5) * max(np.sum(weight * wanted**2), 1e-5)
@@ -95,6 +95,13 @@ def match_patches(
 
     found = parallel_map(slide, landmarks, progress, "Refining each landmark")
     return np.array([moved for moved, _ in found]), np.array([match for _, match in found])
+
+
+def _sliding_sums(image: Array, kernel: Array) -> Array:
+    """Σ kernel · image for each place of the kernel inside the image."""
+    shape = [fft.next_fast_len(size, real=True) for size in image.shape]
+    sums = fft.irfftn(fft.rfftn(image, shape) * np.conj(fft.rfftn(kernel, shape)), shape)
+    return sums[tuple(slice(n - k + 1) for n, k in zip(image.shape, kernel.shape, strict=True))]
 
 
 def _correlation(first: Array, second: Array) -> float:
