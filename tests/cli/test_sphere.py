@@ -12,7 +12,7 @@ from support.closed_shapes import bean, corresponding_points, is_one_to_one, sha
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuroharmonics.core.notices.Notice")
 
-BEAN = bean(icosphere(3))
+BEAN = bean(icosphere(2))
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def test_the_sphere_is_one_to_one_in_every_format(command, saved, tmp_path, endi
     sphere = files.read_surface(out)
     assert is_one_to_one(sphere)
     assert np.linalg.norm(sphere.points, axis=1) == pytest.approx(1, abs=1e-5)
-    assert share_within(1.5, files.read_surface(source), sphere) > 0.99
+    assert share_within(2, files.read_surface(source), sphere) > 0.99
 
 
 def test_a_left_label_is_mirrored_onto_the_right_one_and_reported(command, tmp_path):

@@ -75,7 +75,7 @@ def _refuse(surface: Surface) -> NoReturn:
     pairs, counts, _ = edges(surface.triangles)
     if (counts > 2).any():
         raise InputError(
-            f"The surface branches: it has {counted(np.sum(counts > 2), 'edge')} with more than "
+            f"The surface branches: it has {counted(len(pairs[counts > 2]), 'edge')} with more than "
             f"two triangles, {_near(points[pairs[counts > 2]].mean(axis=1))}. Remove the extra "
             f"triangles, {_THROUGH_VOXELS}."
         )
@@ -85,9 +85,7 @@ def _refuse(surface: Surface) -> NoReturn:
         faults.append(f"{len(pieces):,} separate pieces, the smaller ones {_near(pieces[1:])}")
         cures.append("keep one piece")
     rim, rim_edges = np.unique(pairs[counts == 1], return_inverse=True)
-    holes = (
-        _centres(points[rim], components(rim_edges.reshape(-1, 2), len(rim))) if len(rim) else []
-    )
+    holes = _centres(points[rim], components(rim_edges.reshape(-1, 2), len(rim)))
     if len(holes):
         faults.append(f"{counted(len(holes), 'hole')}, {_near(holes)}")
         cures.append("fill the holes")

@@ -73,7 +73,7 @@ def _is_simple(state: Array, voxels: Array, neighbours: Array) -> Array:
 
 
 def _is_one_piece(cells: Array, *, edges: bool) -> Array:
-    piece = cells & (~cells + np.uint32(1))
+    piece: Array = cells & (~cells + np.uint32(1))
     while True:
         grown = cells & _spread(piece, edges=edges)
         if np.array_equal(grown, piece):

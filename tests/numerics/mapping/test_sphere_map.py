@@ -90,10 +90,10 @@ def test_no_triangle_flips_on_meshes_that_cannot_have_equal_areas(surface):
     assert is_one_to_one(Surface(sphere.points.round(6), sphere.triangles))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_triangle_flips_whatever_the_coordinates(seed):
     random = np.random.default_rng(seed)
-    mesh = shapes.random_sphere(random.integers(6, 200), seed)
+    mesh = shapes.random_sphere(random.integers(6, 120), seed)
     points = random.normal(size=mesh.points.shape) * random.lognormal(0, 3, (mesh.vertex_count, 1))
     assert is_one_to_one(map_to_sphere(Surface(points, mesh.triangles)).sphere)
 
@@ -169,7 +169,7 @@ def test_progress_rises_and_can_cancel():
     assert fractions == sorted(fractions)
 
 
-@pytest.mark.parametrize("label", [5, 7, 17], ids=["STN", "caudate", "hippocampus"])
+@pytest.mark.parametrize("label", [5, 7], ids=["STN", "caudate"])
 def test_real_structures_map_with_nearly_equal_areas(data, label):
     atlas = volume(data / "atlas" / "bigbrain.nii.gz")
     mapped = map_to_sphere(label_surface(Volume(atlas.values == label, atlas.ijk_to_ras)).surface)

@@ -124,7 +124,7 @@ def _add_voxels(summary: Summary, voxels: LabelSurface) -> None:
     matrix = voxels.before.ijk_to_ras
     summary.pictures.append(
         SlicesPicture(
-            f"The largest change to the voxels: {shown[0].kind}",
+            f"The largest change: {shown[0].kind} (added in green, removed in red)",
             changed[np.linalg.norm(changed - shown[0].centre, axis=1).argmin()],
             background=Volume(before.astype(np.uint8), matrix),
             outlines=Volume(states, matrix),

@@ -42,7 +42,7 @@ def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple
         tick()
         direction = _direction(gradient, history, solve)
         direction -= dot(direction, positions) * positions
-        slope = np.vdot(gradient, direction)
+        slope = float(np.vdot(gradient, direction))
         if -slope < _TOLERANCE:
             return positions, True
         length = min(1.0, _LONGEST_MOVE / np.abs(direction).max())

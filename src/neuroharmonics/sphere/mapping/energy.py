@@ -5,7 +5,7 @@
 A is the area that a triangle should have, and J = det(p₀, p₁, p₂) / 2A the share of it that it has.
 The first sum is least at J = 1 and infinite where a triangle flips. The second, with cotangent
 weights w, is the Dirichlet energy, which among equal-area maps measures the distortion of angles.
-The third pulls vertices to the places t that a template gives them.
+The third pulls vertices to the places t that a template gives them. See also `tilt_weights`.
 
 Positions are held as (3, n) here, which makes each coordinate contiguous.
 """
