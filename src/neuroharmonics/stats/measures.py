@@ -21,7 +21,7 @@ from neuroharmonics.sphere import Coefficients, HarmonicEvaluator, HarmonicFitte
 from neuroharmonics.sphere.mapping import SphereMap, map_to_sphere
 
 _LEAST_WEIGHT = 0.2
-"""A smoothed value needs this share of its kernel to lie on known values."""
+"""A smoothed value needs this share of the best-covered vertex's weight of known values."""
 
 _last_built = threading.local()
 
@@ -158,7 +158,8 @@ def _smooth_data(
     columns = np.column_stack([np.where(known, data, mean), known])
     both = fitter.fit(columns, sigma=recipe.sigma)
     filled, weight = common.values(both).T
-    usable = known[_nearest(directions, fitter.sphere.points)] & (weight > _LEAST_WEIGHT)
+    usable = known[_nearest(directions, fitter.sphere.points)]
+    usable &= weight > _LEAST_WEIGHT * min(weight.max(), 1.0)
     smoothed = mean + (filled - mean) / np.where(usable, weight, np.nan)
     return Coefficients(both.values[:, 0], recipe.sigma), smoothed
 

@@ -88,6 +88,14 @@ def test_values_outside_the_mask_or_missing_do_not_leak(study, tmp_path, options
     assert said(result, "row 5 lacks the most")
 
 
+def test_a_mask_narrower_than_the_kernel_is_still_tested(study, tmp_path):
+    mask = SPHERE.points[:, 1] > 0.995
+    np.save(tmp_path / "mask.npy", mask)
+    result = study(measure="data", mask=tmp_path / "mask.npy")
+    assert result.summary["vertices"] == mask.sum()
+    assert map_of(result.model, "effect")[FRONT] == pytest.approx(-1, abs=0.3)
+
+
 def test_subjects_on_different_meshes_meet_on_the_common_sphere(study, tmp_path, columns):
     np.save(tmp_path / "mask.npy", SPHERE.points[:, 0] > -0.5)
     masked = {"degree": 10, "measure": "volume", "mask": tmp_path / "mask.npy", "basis": "none"}
