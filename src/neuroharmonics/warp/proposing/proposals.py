@@ -21,8 +21,11 @@ from neuroharmonics.warp.variation import known_labels, recognise_atlas
 HUMAN_BRAIN = 1.8e6
 """mm³. Every length in the search is scaled to the atlas's size against this."""
 
-NO_MATCH, POOR_MATCH = 0.4, 0.55
-"""Correlations of the dense match below which a scan is refused, or every proposal doubted."""
+NO_MATCH, POOR_MATCH = 0.55, 0.65
+"""Correlations of the dense match below which a scan is refused, or every proposal doubted.
+
+Demons bend noise, or a brain in a wrong pose, to about 0.5. True matches have given over 0.7.
+"""
 
 WEAK_PATCH = (0.6, 0.9)
 """A patch is weak at three times the usual mismatch, a correlation kept within these bounds."""
