@@ -18,19 +18,24 @@ class Factorization:
     SuperLU's allocations per thread and cannot free them from another.
     """
 
-    def __init__(self, matrix: sparse.spmatrix) -> None:
+    def __init__(self, matrix: sparse.spmatrix, order: Array | None = None) -> None:
+        """`order` is the `elimination_order` of a matrix with the same pattern, to save time."""
         rows = sparse.csr_matrix(matrix)
         # Minimum degree is tens of times slower when neighbours are numbered far apart.
-        self._order = reverse_cuthill_mckee(rows, symmetric_mode=True)
+        self._order = reverse_cuthill_mckee(rows, symmetric_mode=True) if order is None else order
         self._back = np.argsort(self._order)
         self._factors = splu(
             rows[self._order][:, self._order].tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
+            permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
             diag_pivot_thresh=0.0,
             relax=1,
             panel_size=4,
             options={"SymmetricMode": True},
         )
+
+    @property
+    def elimination_order(self) -> Array:
+        return self._order[np.argsort(self._factors.perm_c)]
 
     def solve(self, right: Array) -> Array:
         """x with ``matrix @ x == right``, for `right` (n,) or (n, m)."""

@@ -45,6 +45,7 @@ class SparseSystem:
         self._originals = domain.originals[self._active]
         count = len(self._observed)
         self._is_small = count <= _MOST_EXACT and count * len(weights) <= _MOST_EXACT_WORK
+        self._order: Array | None = None
         self._solved: tuple[float, Factorization, float] | None = None
 
     def spectra(
@@ -74,7 +75,7 @@ class SparseSystem:
         if self._solved is None or self._solved[0] != gamma:
             progress(0.0, "Factorising")
             self._solved = None
-            factors = self._factorize(gamma)
+            factors = self._factorize(gamma, self._order)
             probes = self._probes()
             trace = (
                 np.vdot(probes, self._hat(factors, lambda: progress(0.0, "Factorising"))(probes))
@@ -94,8 +95,10 @@ class SparseSystem:
         parallel_map(solve_block, range(0, data.shape[1], BLOCK), progress, "Smoothing")
         return fitted, freedom
 
-    def _factorize(self, gamma: float) -> Factorization:
-        return Factorization(sparse.diags(self._weights) + gamma * self._penalty)
+    def _factorize(self, gamma: float, order: Array | None = None) -> Factorization:
+        factors = Factorization(sparse.diags(self._weights) + gamma * self._penalty, order)
+        self._order = factors.elimination_order
+        return factors
 
     def _hat(self, factors: Factorization, check: Check) -> Callable[[Array], Array]:
         """H, less its part on the constants."""
@@ -119,7 +122,8 @@ class SparseSystem:
         count = len(self._observed)
         if self._is_small:
             return np.sqrt(count) * np.eye(count)
-        width = int(np.clip(3e5 // len(self._weights), 3, 31))
+        needed, affordable = min(3, np.ceil(4e5 / count)), min(31, 3e5 // len(self._weights))
+        width = int(max(needed, affordable))
         return trace_probes(self._penalty[self._observed][:, self._observed], width)
 
     def _centred(self, values: Array) -> Array:

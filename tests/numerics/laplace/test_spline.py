@@ -125,7 +125,7 @@ def test_a_huge_gamma_gives_the_mean():
 def test_one_factorisation_serves_every_map(monkeypatch):
     made = []
     factorize = systems.Factorization
-    monkeypatch.setattr(systems, "Factorization", lambda m: made.append(m) or factorize(m))
+    monkeypatch.setattr(systems, "Factorization", lambda *a: made.append(a) or factorize(*a))
     smoother, maps = SplineSmoother(PATCH), np.random.default_rng(0).normal(size=(COUNT, 30))
     smoother.smooth(maps, gamma=2)
     smoother.smooth(maps[:, 0], gamma=2)
