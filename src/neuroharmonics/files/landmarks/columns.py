@@ -212,7 +212,7 @@ def _check_widths(rows: list[Row], layout: _Layout, versioned: bool) -> None:
     is_fcsv = versioned or layout.width == _FCSV_STATUS_COLUMN
     most = (layout.width or 0) + 2 * is_fcsv
     for row in rows:
-        if len(row.cells) > most or (is_fcsv and _has_spilled(row)):
+        if len(row.cells) > most or (is_fcsv and layout.axes == (1, 2, 3) and _has_spilled(row)):
             raise InputError(
                 f"line {row.line} has more cells than its {layout.width} columns. "
                 "Is there a decimal comma, or a comma in a name that is not in quotes?"
