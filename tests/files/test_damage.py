@@ -190,6 +190,13 @@ def test_headers_that_promise_too_much_are_refused_under_a_memory_cap(tmp_path, 
         )
 
 
+def test_a_gifti_header_cannot_make_its_reader_count_for_ever(tmp_path, saved):
+    text = samples.write_gifti(tmp_path / "a.gii", (np.ones(3, "f4"), "shape")).read_text()
+    damaged = text.replace('Dimensionality="1"', 'Dimensionality="999999999999"')
+    with pytest.raises(InputError, match="number of dimensions is damaged"):
+        files.read_map(saved("a.gii", damaged))
+
+
 class Trap:
     def __init__(self, path):
         self.path = path

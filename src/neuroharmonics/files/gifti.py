@@ -1,5 +1,7 @@
 """GIFTI surfaces and maps, through nibabel."""
 
+import math
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import Array, apply_affine
 from neuroharmonics.core.colours import label_colour
 from neuroharmonics.core.errors import InputError
@@ -20,6 +23,7 @@ from neuroharmonics.mesh import Surface
 
 _LABEL, _POINTSET, _TRIANGLE, _NODE_INDEX = 1002, 1008, 1009, 2002
 _SCANNER_SPACE = 1
+_SIZE = re.compile(rb"""\s(Dim\w+)\s*=\s*["']([^"']+)""")
 _STRUCTURE = "AnatomicalStructurePrimary"
 
 
@@ -87,6 +91,8 @@ def encode_map(values: Array, name: str, names: Mapping[int, str], structure: st
 def _load(file: Path) -> Any:
     gifti = require("nibabel.gifti", "to read GIFTI files")
     parser = gifti.GiftiImage.parser(mmap=False)
+    with open_unpacked(file) as stream:
+        _check_sizes(stream.read())
     try:
         with warnings.catch_warnings(), open_unpacked(file) as stream:
             warnings.simplefilter("ignore")
@@ -98,6 +104,15 @@ def _load(file: Path) -> Any:
     if parser.img is None or any(a.data is None or not a.data.ndim for a in parser.img.darrays):
         raise InputError("it is not a whole GIFTI file. Save or copy it again.")
     return parser.img
+
+
+def _check_sizes(content: bytes) -> None:
+    """nibabel counts up to whatever number of dimensions a header states."""
+    for tag in re.findall(rb"<DataArray[^>]*", content):
+        sizes = {name: int(size) for name, size in _SIZE.findall(tag)}
+        if not 0 < sizes.pop(b"Dimensionality", 1) <= 6:
+            raise InputError("an array's number of dimensions is damaged. Save or copy it again.")
+        limits.MAP_VALUES.check(math.prod(sizes.values()), "its header")
 
 
 def _with_intent(image: Any, intent: int) -> list[Any]:
