@@ -24,8 +24,12 @@ def landmarks(count, rng):
     return atlas, atlas + 4 * np.sin(atlas[:, ::-1] / 30) + rng.normal(size=atlas.shape)
 
 
-def vtk_warp(labels, warp):
-    """VTK's fast direction: the spline is evaluated, not inverted, at each voxel."""
+def vtk_warp(labels, warp, stride):
+    """Seconds for the volume in VTK's fast direction, and every `stride`-th slice's labels.
+
+    VTK pays the same for every voxel, so a share of the slices times it fairly. Its solving of the
+    spline is not counted.
+    """
     image = vtkImageData()
     image.SetDimensions(SIZE, SIZE, SIZE)
     image.GetPointData().SetScalars(numpy_to_vtk(labels.values.ravel()))
@@ -33,11 +37,15 @@ def vtk_warp(labels, warp):
     spline.SetBasisToR()
     spline.SetSourceLandmarks(to_vtk_points(warp.fitted))
     spline.SetTargetLandmarks(to_vtk_points(warp.atlas))
+    spline.Update()
     reslice = vtkImageReslice()
     reslice.SetInputData(image)
     reslice.SetResliceTransform(spline)
-    reslice.Update()
-    return vtk_to_numpy(reslice.GetOutput().GetPointData().GetScalars())
+    reslice.SetOutputOrigin(0, 0, 0)
+    reslice.SetOutputSpacing(1, 1, stride)
+    reslice.SetOutputExtent(0, SIZE - 1, 0, SIZE - 1, 0, SIZE // stride - 1)
+    seconds = stride * timed(reslice.Update)[0]
+    return seconds, vtk_to_numpy(reslice.GetOutput().GetPointData().GetScalars())
 
 
 def worst_error(spline, grid):
@@ -57,11 +65,12 @@ def compare_with_vtk(count, labels, rng):
     # Passing through every scattered landmark is the roughest warp, and so the slowest for us.
     warp = fit_landmarks(*landmarks(count, rng), smoothing=0)
     ours, mine = timed(lambda: warp_volume(labels, warp.to_atlas, labels.grid), repeats=3)
-    theirs, vtk = timed(lambda: vtk_warp(labels, warp))
+    stride = 1 if count < 100 else 8
+    theirs, vtk = vtk_warp(labels, warp, stride)
     print_ratio(f"256³ labels, {count} landmarks", ours, "vtkImageReslice", theirs)
     print(
         f"  at most {worst_error(warp.to_atlas, labels.grid):.4f} mm from the exact spline; "
-        f"{np.mean(mine.values.ravel() == vtk):.3%} of voxels as VTK's; "
+        f"{np.mean(mine.values[::stride].ravel() == vtk):.3%} of voxels as VTK's; "
         f"peak memory {peak_gigabytes():.2f} GB"
     )
 
