@@ -48,7 +48,9 @@ def result_maps(found: MapInference, values: Array) -> dict[str, Array]:
         "mean": np.where(fit.tested, values.mean(axis=0), np.nan),
         "p_normality": normality_p(fit.unit_residuals, found.design),
     }
-    if (share := np.mean(maps["p_normality"][fit.tested] < 0.05)) > 0.25:
+    share = np.mean(maps["p_normality"][fit.tested] < 0.05)
+    # With hundreds of subjects the check sees departures too slight to disturb t.
+    if share > 0.25 and found.design.df < 200:
         notify(
             f"The residuals are not normal at {share:.0%} of the vertices, where chance gives 5%. "
             "Look for outliers, and prefer the permutation p-values."
