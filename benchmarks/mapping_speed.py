@@ -53,13 +53,16 @@ def with_a_handle(surface: Surface) -> Surface:
     return Surface(surface.points, np.vstack([surface.triangles[1:-1], tube]))
 
 
-def main() -> None:
+def structures() -> None:
     atlas = volume(data_folder() / "atlas" / "bigbrain.nii.gz")
     print(" label  vertices  seconds  one-to-one     within 2  within 1.25")
     for label in range(1, 23):
         mask = Volume(atlas.values == label, atlas.ijk_to_ras)
         with collect_notices():
             report(str(label), lambda mask=mask: map_to_sphere(label_surface(mask).surface))
+
+
+def cortex() -> None:
     pial = gifti_surface(data_folder() / "hcp" / "pial.surf.gii")
     ours = report("cortex", lambda: map_to_sphere(pial)).sphere
     print(f"Peak memory: {peak_gigabytes():.2f} GB")
@@ -71,4 +74,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    structures()
+    cortex()

@@ -73,10 +73,10 @@ def _without_fins(mesh: RepairedMesh) -> RepairedMesh:
 def _refuse(surface: Surface) -> NoReturn:
     points = surface.points
     pairs, counts, _ = edges(surface.triangles)
-    if (counts > 2).any():
+    if len(branches := pairs[counts > 2]):
         raise InputError(
-            f"The surface branches: it has {counted(len(pairs[counts > 2]), 'edge')} with more than "
-            f"two triangles, {_near(points[pairs[counts > 2]].mean(axis=1))}. Remove the extra "
+            f"The surface branches: it has {counted(len(branches), 'edge')} with more than "
+            f"two triangles, {_near(points[branches].mean(axis=1))}. Remove the extra "
             f"triangles, {_THROUGH_VOXELS}."
         )
     faults, cures = [], []
