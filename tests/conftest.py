@@ -14,6 +14,12 @@ def data():
     return Path(folder)
 
 
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path_factory, monkeypatch):
+    """Keep group studies out of the user's cache, and out of each other's."""
+    monkeypatch.setenv("NEUROHARMONICS_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
 @pytest.fixture
 def scene():
     """A new, real MRML scene."""
@@ -38,7 +44,7 @@ def command(capfd):
 
 
 @pytest.fixture
-def desktop(tmp_path, capfd, monkeypatch):
+def desktop(tmp_path, capfd):
     """The stand-in for Slicer. A test fails if a callback raised, or a message box is unread."""
     try:
         from standin.desktop import Desktop
@@ -49,7 +55,6 @@ def desktop(tmp_path, capfd, monkeypatch):
         pytest.skip(f"Qt lacks a system library (.ci/run lists them): {error}")
     import slicer
 
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     callback_errors.clear()
     desktop = Desktop(tmp_path)
     yield desktop

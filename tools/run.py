@@ -38,7 +38,8 @@ def main(arguments: list[str]) -> int:
     if arguments[:1] == ["test"]:
         install("[test]")
         command = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", *arguments[1:]]
-        return subprocess.call(command, cwd=ROOT)
+        # The test processes already fill the cores.
+        return subprocess.call(command, cwd=ROOT, env={"OPENBLAS_NUM_THREADS": "1", **os.environ})
     install("")
     return subprocess.call([PYTHON, "-m", "neuroharmonics", *arguments])
 

@@ -1,6 +1,6 @@
 """Atlas warping, cortical smoothing and spherical harmonic morphometry for 3D Slicer.
 
-The public interface is what each subpackage lists in ``__all__``. Importing this package is free:
+The public interface is what each subpackage lists in ``__all__``. Importing this package is cheap:
 a subpackage such as ``neuroharmonics.scene`` is loaded when it is first used.
 """
 

@@ -9,7 +9,7 @@ from neuroharmonics.data import sample_path
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help_and_one_line_for_missing_arguments(command, name):
-    assert "--out" in command(name, "--help").out
+    assert COMMANDS[name][:30] in command(name, "--help").out
     assert len(command(name, code=2).err.splitlines()) == 1
 
 

@@ -32,7 +32,6 @@ def test_a_pages_examples_run_in_order(page, samples, command, request, tmp_path
             desktop.load_module(ROOT / name, name)
     shutil.copytree(samples, tmp_path / "samples")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     namespace = {}
     for language, block in BLOCK.findall(text):
         if language == "python":

@@ -127,6 +127,7 @@ class Desktop:
         widget.enter()
         self.window.setCentralWidget(frame)
         self.window.show()
+        frame.show()
         return widget
 
     def close(self):

@@ -102,7 +102,9 @@ def _smooth(args: Namespace, context: Context) -> Summary:
         progress=context.progress,
         **bandwidth_of(args),
     )
-    files.write_map(map_of(result.model, array), args.out, model=result.model, name=array)
+    files.write_map(
+        map_of(result.model, array), args.out, model=result.model, name=array, like=model
+    )
     context.write_report(args.report, result.summary)
     return result.summary
 

@@ -23,6 +23,12 @@ def colour_scale(name: str) -> Array:
     return np.column_stack([np.interp(along, np.arange(len(stops)), c) for c in stops.T])
 
 
+def scale_for(values: Array) -> str:
+    """The scale that suits a map: diverging if it reaches well to both sides of zero."""
+    low, high = value_limits(values, "sequential")
+    return "diverging" if min(-low, high) > 0.1 * (high - low) else "sequential"
+
+
 def value_limits(values: Array, colours: str) -> tuple[float, float]:
     """A range for showing `values` that ignores outliers, and is symmetric if diverging."""
     if colours == "significance":

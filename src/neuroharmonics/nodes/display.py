@@ -59,12 +59,6 @@ def show_volume(
     _add_legend(display, title or node.GetName())
 
 
-def set_visible(node: Node, visible: bool) -> None:
-    """Show or hide a model or markups node, and its legend with it."""
-    for index in range(node.GetNumberOfDisplayNodes()):
-        node.GetNthDisplayNode(index).SetVisibility(visible)
-
-
 def _scale_node(scene: Scene, colours: str) -> Node:
     for node in scene.GetNodesByClass("vtkMRMLColorTableNode"):
         if node.GetAttribute(_SCALE_ATTRIBUTE) == colours:

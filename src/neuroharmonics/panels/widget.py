@@ -19,6 +19,7 @@ from slicer.util import VTKObservationMixin
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.progress import Progress
+from neuroharmonics.core.summary import Summary
 
 _HERE = Path(__file__).parent
 
@@ -171,8 +172,6 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         return arguments
 
     def _perform(self, task: str, progress: Progress) -> None:
-        from neuroharmonics.core.summary import Summary
-
         arguments = self._arguments(task)
         with collect_notices(forward=False) as notices:
             method = getattr(self.logic, task)

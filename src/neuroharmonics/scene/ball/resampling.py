@@ -10,7 +10,7 @@ from neuroharmonics.ball.band import check_width
 from neuroharmonics.ball.fitting import PENALTY, check_settings
 from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.colours import value_limits
+from neuroharmonics.core.colours import scale_for, value_limits
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import SlicesPicture
@@ -106,7 +106,7 @@ def surface_to_volume(
     filled = _check_coverage(volume, where)
 
     data = values[known]
-    colours = "diverging" if min(np.mean(data < 0), np.mean(data > 0)) > 0.02 else "sequential"
+    colours = scale_for(data)
     shown = value_limits(data, colours)
     centre = grid.to_ras(np.array(np.unravel_index(_middle(filled), grid.shape)))
     summary = Summary(

@@ -10,7 +10,7 @@ from neuroharmonics.core.notices import collect_notices, notify
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.mesh import Surface
-from neuroharmonics.nodes.display import set_visible, show_map
+from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model, map_names, map_of, surface_of
 from neuroharmonics.scene.job import job
@@ -102,7 +102,7 @@ def make_sphere(
     model = add_model(scene, surface, f"{name} surface", _maps_of(source) | maps)
     show_map(model, "area_ratio", title="Area ratio", limits=(0.5, 2))
     sphere = add_model(scene, mapped.sphere, f"{name} sphere", {_SURFACE_ARRAY: surface.points})
-    set_visible(sphere, False)
+    sphere.SetDisplayVisibility(False)
     return SphereResult(model, sphere, describe(name, structure.voxels, mapped, guide, distances))
 
 

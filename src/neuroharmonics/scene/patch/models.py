@@ -7,6 +7,7 @@ import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.colours import scale_for
 from neuroharmonics.core.pictures import SurfacePicture
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.mesh import Surface
@@ -79,11 +80,7 @@ def show(model: Node, surface: Surface, array: str | None) -> SurfacePicture:
     if array is None:
         return SurfacePicture(model.GetName(), surface)
     values = map_of(model, array).reshape(surface.vertex_count, -1)[:, 0]
-    colours = (
-        "diverging"
-        if min(np.sum(values < 0), np.sum(values > 0)) > 0.02 * np.isfinite(values).sum()
-        else "sequential"
-    )
+    colours = scale_for(values)
     unit = UNITS.get(array, "")
     show_map(model, array, title=f"{array} ({unit})" if unit else array, colours=colours)
     return SurfacePicture(model.GetName(), surface, {array: values}, unit, colours)

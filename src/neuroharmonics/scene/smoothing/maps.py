@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.colours import value_limits
+from neuroharmonics.core.colours import scale_for, value_limits
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.pictures import SurfacePicture
 from neuroharmonics.mesh import Surface
@@ -31,8 +31,7 @@ def add_result(
     *_, result = stages.values()
     firsts = {label: values.reshape(len(values), -1)[:, 0] for label, values in stages.items()}
     *_, shown = firsts.values()
-    low, high = value_limits(shown, "sequential")
-    colours = "diverging" if min(-low, high) > 0.1 * (high - low) else "sequential"
+    colours = scale_for(shown)
     limits = value_limits(np.concatenate(list(firsts.values())), colours)
     model = add_model(scene, surface, name, {array: result})
     show_map(model, array, colours=colours, limits=limits)

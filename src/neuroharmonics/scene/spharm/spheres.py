@@ -8,7 +8,6 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.mesh import Surface, icosphere
-from neuroharmonics.nodes.display import set_visible
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model, map_names, surface_of
 from neuroharmonics.scene.mapping.describing import describe
@@ -40,7 +39,7 @@ class Mapped:
 
 def add_hidden(scene: Scene, surface: Surface, name: str) -> Node:
     model = add_model(scene, surface, name)
-    set_visible(model, False)
+    model.SetDisplayVisibility(False)
     return model
 
 
