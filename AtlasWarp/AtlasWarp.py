@@ -115,7 +115,6 @@ class AtlasWarpWidget(ModuleWidget):
         self.preview.refresh()
 
     def released(self) -> None:
-        self.guide.release()
         self.preview.refresh()
 
     def _useSampleAtlas(self, protocol: str) -> None:

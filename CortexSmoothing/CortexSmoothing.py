@@ -143,7 +143,6 @@ class CortexSmoothingWidget(ModuleWidget):
             self.form.set(points=points)
         else:
             self.form.set(cutPatch_boundary=[points])
-        self.addObserver(points, points.PointPositionDefinedEvent, self.refresh)
         self.views.start_placing(points, several=True)
 
 

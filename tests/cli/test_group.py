@@ -1,17 +1,12 @@
 import csv
 import json
+import os
 
 import numpy as np
-import pytest
 from scipy import stats
 
 from neuroharmonics.files import read_map, read_surface
 from support.cohort_files import save_table, write_ellipsoids
-
-
-@pytest.fixture(autouse=True)
-def own_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NEUROHARMONICS_CACHE", str(tmp_path / "cache"))
 
 
 def test_the_command_writes_maps_tables_and_reports_that_state_the_contrast(command, tmp_path):
@@ -61,4 +56,4 @@ def test_the_condyles_run_end_to_end(command, data, tmp_path):
     assert np.corrcoef(read_map(out / "result.vtp", array="t"), expected)[0, 1] > 0.95
     assert json.loads((out / "report.json").read_text())["group_sizes"] == [17, 17]
     assert len(printed.err.splitlines()) < 20
-    assert not (tmp_path / "cache").exists()
+    assert not os.listdir(os.environ["NEUROHARMONICS_CACHE"])

@@ -92,5 +92,5 @@ def test_a_wrong_node_or_map_is_named(scene):
         surface_of(add_points(scene, np.zeros((1, 3)), "points"))
     with pytest.raises(InputError, match="Expected a volume node, but got None"):
         volume_of(None)
-    with pytest.raises(InputError, match="no map named 'b'. Choose one of: a"):
+    with pytest.raises(InputError, match=r"no map named 'b'\. Choose one of: a"):
         map_of(add_model(scene, icosphere(0), "mesh", {"a": np.ones(12)}), "b")

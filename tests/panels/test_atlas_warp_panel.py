@@ -92,8 +92,24 @@ def test_guided_placement_shows_the_atlas_then_places_in_the_patient_and_moves_o
     assert interaction.GetCurrentInteractionMode() == interaction.Place
     landmarks.SetNthControlPointPosition(landmarks.GetControlPointPlacementStartIndex(), 1, -24, 0)
     np.testing.assert_allclose(points_of(landmarks)[1], [1, -24, 0])
-    assert user.ui.guide_landmark.currentIndex == 3
+    assert user.fill().ui.guide_landmark.currentIndex == 3
+
+    for leave in (lambda: user.press("next"), lambda: user.fill(guide_showAtlas=True)):
+        user.press("place")
+        leave()
+        assert interaction.GetCurrentInteractionMode() == interaction.ViewTransform
+
+
+def test_editing_another_point_confirms_nothing_and_updates_the_list(user):
+    landmarks = shifted_landmarks(user)
+    landmarks.UnsetNthControlPointPosition(5)
+    user.task("newLandmarks").fill(guide_patientLandmarks=landmarks).press("next")
+    landmarks.SetNthControlPointPosition(5, 1, 2, 3)
+    assert user.fill().ui.guide_landmark.currentIndex == 1
+    landmarks.UnsetNthControlPointPosition(0)
     assert user.ui.place.enabled
+    landmarks.RemoveNthControlPoint(7)
+    assert user.ui.guide_landmark.count == 1 + 31
 
 
 def test_the_preview_follows_a_dragged_point_and_leaves_no_trace(user):

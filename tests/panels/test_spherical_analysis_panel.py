@@ -105,3 +105,5 @@ def test_the_simulated_cohort_shows_its_planted_effect(user, tmp_path):
 
     user.fill(groupStudy_table=tmp_path / "absent.csv")
     assert "absent.csv: the file does not exist" in user.ui.reason.text
+    user.fill(groupStudy_table="", groupStudy_side="positive")
+    assert "Choose a table" in user.ui.reason.text

@@ -69,16 +69,20 @@ class ctkCollapsibleButton(Custom, QtWidgets.QAbstractButton):
 
 
 class ctkPathLineEdit(Custom, QtWidgets.QWidget):
-    defaults: ClassVar = {"currentPath": ""}
+    """It has no ``currentPathChanged`` here: the real one withholds that for some paths."""
 
     def build(self):
         self.edit = QtWidgets.QLineEdit()
         self.hold(self.edit, QtWidgets.QToolButton(text="…"))
 
+    def read(self, name):
+        return self.edit.text() if name == "currentPath" else super().read(name)
+
     def changed(self, name):
-        if name == "currentPath":
-            self.edit.setText(self.read(name))
-            self.announce("currentPathChanged(QString)", self.read(name))
+        path = self.property(name)
+        if name == "currentPath" and path is not None:
+            self.setProperty(name, None)  # the line edit holds it
+            self.edit.setText(path)
 
 
 class ctkSliderWidget(Custom, QtWidgets.QWidget):

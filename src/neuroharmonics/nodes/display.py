@@ -5,7 +5,7 @@ import slicer
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from neuroharmonics.core.colours import colour_scale, value_limits
-from neuroharmonics.nodes.host import Node, Scene, add_node
+from neuroharmonics.nodes.host import Node, Scene, add_node, nodes_of_class
 from neuroharmonics.nodes.models import map_of
 from neuroharmonics.nodes.volumes import volume_of
 
@@ -60,7 +60,7 @@ def show_volume(
 
 
 def _scale_node(scene: Scene, colours: str) -> Node:
-    for node in scene.GetNodesByClass("vtkMRMLColorTableNode"):
+    for node in nodes_of_class(scene, "vtkMRMLColorTableNode"):
         if node.GetAttribute(_SCALE_ATTRIBUTE) == colours:
             return node
     scale = colour_scale(colours)

@@ -64,6 +64,11 @@ def add_node(scene: Scene, node_class: str, name: str) -> Node:
     return scene.AddNewNodeByClass(node_class, scene.GenerateUniqueName(name) if taken else name)
 
 
+def nodes_of_class(scene: Scene, node_class: str) -> list[Node]:
+    """The scene's own ``GetNodesByClass`` would keep them alive after the scene is closed."""
+    return [node for node in scene.GetNodes() if node.IsA(node_class)]
+
+
 def require_node(node: Node, node_class: str) -> None:
     """Refuse anything but a node of that class, as a slip at the console would pass."""
     kind = _KINDS.get(node_class, f"a {node_class}")

@@ -33,6 +33,9 @@ class Control:
         self.key = key
         self.default = self.state()
 
+    def connect(self, changed: Callable[[], None]) -> None:
+        self.widget.connect(self.signal, changed)
+
     def state(self) -> str:
         return str(self.widget.text)
 
@@ -65,7 +68,11 @@ class Control:
 
 
 class PathControl(Control):
-    signal = "currentPathChanged(QString)"
+    def connect(self, changed: Callable[[], None]) -> None:
+        # The widget's own signal is silent about an empty path, or one that its filters reject.
+        # The path before it would then stay in force, unseen.
+        (edit,) = slicer.util.findChildren(self.widget, className="QLineEdit")
+        edit.connect(self.signal, changed)
 
     def state(self) -> str:
         return str(self.widget.currentPath)

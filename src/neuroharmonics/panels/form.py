@@ -47,7 +47,7 @@ class Form:
         }
         self._by_key = {control.key: control for control in reversed(self._controls.values())}
         for control in self._controls.values():
-            control.widget.connect(control.signal, self._storing(control))
+            control.connect(self._storing(control))
 
     def refresh(self) -> bool:
         """Show the parameter node, and give it the default of any setting that it lacks.
@@ -86,6 +86,12 @@ class Form:
                 else:
                     text = str(value).lower() if isinstance(value, bool) else str(value)
                     self.parameters.SetParameter(key, text)
+
+    def nodes(self) -> list[Node]:
+        """Every node that is chosen anywhere."""
+        if self.parameters is None:
+            return []
+        return [node for key in self._by_key for node in references(self.parameters, key)]
 
     def forget(self, node: Node) -> None:
         """Take a node out of every setting that has it."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import qt
 from slicer.i18n import tr as _
 
 from neuroharmonics.nodes.host import Node
@@ -12,8 +13,7 @@ from neuroharmonics.panels.form import Form
 class Guide:
     def __init__(self, ui: Any, form: Form, logic: Any) -> None:
         self._ui, self._form, self._logic = ui, form, logic
-        self._observed: Node | None = None
-        self._tag = 0
+        self._unplaced: tuple[Node, str] | None = None
         ui.previous.connect("clicked()", lambda: self.go_to(self._index - 1))
         ui.next.connect("clicked()", lambda: self.go_to(self._index + 1))
         ui.place.connect("clicked()", self._place)
@@ -30,11 +30,11 @@ class Guide:
 
     def refresh(self) -> None:
         ui, landmarks, guide = self._ui, self._form.get("patientLandmarks"), self._guide()
-        if landmarks is not self._observed:
-            self.release()
-            if landmarks is not None:
-                self._observed = landmarks
-                self._tag = landmarks.AddObserver(landmarks.PointPositionDefinedEvent, self._placed)
+        shown = (landmarks, self._form.get("guide_landmark"))
+        if guide is not None and guide.placed is not None and shown == self._unplaced:
+            # Later: Slicer is still handling the click that placed it.
+            qt.QTimer.singleShot(0, self._confirm)
+        self._unplaced = shown if guide is not None and guide.placed is None else None
         ui.guide.enabled = landmarks is not None
         ui.place.enabled = guide is not None and guide.placed is None
         ui.confirm.enabled = guide is not None and guide.placed is not None
@@ -43,11 +43,6 @@ class Guide:
             ui.hint.text = _("Choose both lists of landmarks, then press Next.")
         else:
             ui.hint.text = "\n".join(filter(None, [guide.description, guide.hint]))
-
-    def release(self) -> None:
-        if self._observed is not None:
-            self._observed.RemoveObserver(self._tag)
-        self._observed = None
 
     @property
     def _index(self) -> int:
@@ -61,6 +56,9 @@ class Guide:
 
     def _look(self) -> None:
         """Show the atlas or the patient, at where the landmark is or is expected."""
+        # A click that Place still awaits would go to the landmark shown before, or be taken on
+        # the atlas's image.
+        views.stop_placing()
         get, guide = self._form.get, self._guide()
         in_atlas = get("guide_showAtlas") and get("atlasImage") is not None
         image = get("atlasImage" if in_atlas else "patient")
@@ -76,18 +74,13 @@ class Guide:
             views.jump_to(place)
 
     def _place(self) -> None:
-        # A click on the atlas's image would put an atlas position into the patient's list.
         if self._form.get("guide_showAtlas"):
             self._form.set(guide_showAtlas=False)
             self._look()
         views.start_placing(self._form.get("patientLandmarks"), index=self._index)
 
-    def _placed(self, *_: Any) -> None:
-        guide = self._guide()
-        if guide is not None and guide.placed is not None:
-            self._confirm()
-
     def _confirm(self) -> None:
-        self._logic.confirm(self._form.get("patientLandmarks"), self._index)
-        self.go_to(self._index + 1)
-        self.refresh()
+        if self._guide() is not None:
+            self._logic.confirm(self._form.get("patientLandmarks"), self._index)
+            self.go_to(self._index + 1)
+            self.refresh()

@@ -1,6 +1,7 @@
 """The Results section: a job's figures, notices, tables and plots, kept with the scene."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import slicer
@@ -19,12 +20,14 @@ class Results:
 
     def __init__(self, ui: Any, form: Form) -> None:
         self.summary: Summary | None = None
+        self.files_read: list[Path] = []
         self._ui = ui
         self._form = form
         ui.tableView.setMRMLScene(slicer.mrmlScene)
 
-    def record(self, outcome: Summary | Node, notices: list[str]) -> None:
+    def record(self, outcome: Summary | Node, notices: list[str], files_read: list[Path]) -> None:
         """Show a job's summary, or just the name of the node that it returned."""
+        self.files_read = files_read
         if isinstance(outcome, Summary):
             self.summary = shown = outcome
         else:

@@ -77,6 +77,7 @@ def _progress_dialog(title: str) -> Iterator[Progress]:
 
     try:
         dialog.show()
+        progress(0, title)
         yield progress
     finally:
         dialog.close()

@@ -58,7 +58,7 @@ def show_sample_cortex(model: Node) -> None:
 
 def jump_to(point: Array) -> None:
     """Centre every slice view on a world point."""
-    for view in slicer.mrmlScene.GetNodesByClass("vtkMRMLSliceNode"):
+    for view in _of_class(slicer.mrmlScene.GetNodes(), "vtkMRMLSliceNode"):
         view.JumpSliceByCentering(*map(float, point))
 
 
@@ -83,6 +83,11 @@ def start_placing(markups: Node, *, index: int = -1, several: bool = False) -> N
     selection.SetReferenceActivePlaceNodeID(markups.GetID())
     interaction.SetPlaceModePersistence(int(several))
     interaction.SetCurrentInteractionMode(interaction.Place)
+
+
+def stop_placing() -> None:
+    interaction = slicer.app.applicationLogic().GetInteractionNode()
+    interaction.SetCurrentInteractionMode(interaction.ViewTransform)
 
 
 def _of_class(nodes: Iterable[Node], node_class: str) -> list[Node]:

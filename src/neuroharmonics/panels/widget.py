@@ -16,6 +16,7 @@ from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 from slicer.util import VTKObservationMixin
 
+import neuroharmonics
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.progress import Progress
@@ -30,7 +31,8 @@ _AFTER_THE_SELECTORS = -1.0
 
 class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
     """A panel of tasks. Each is a page ``<task>Page`` of the module's .ui file, and Apply calls
-    the logic's method ``<task>`` with that page's values (see `form`)."""
+    the logic's method ``<task>`` with that page's values (see `form`). A page may set the dynamic
+    properties ``applyText`` and ``makesNoNode``."""
 
     logicClass: type
 
@@ -83,6 +85,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.form = Form(widgets)
         self.results = Results(self.ui, self.form)
         self._shown: list[Any] = []
+        self._watched: set[Any] = set()
 
         self.ui.loadSample.connect("clicked()", self.onLoadSample)
         self.ui.apply.connect("clicked()", self.onApply)
@@ -118,6 +121,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             question = _("{path} exists. Replace it?").format(path=path)
             if not slicer.util.confirmOkCancelDisplay(question):
                 return
+        self.views.stop_placing()
         self.run(self._pages[task].windowTitle, lambda progress: self._perform(task, progress))
 
     def onShowChart(self) -> None:
@@ -129,7 +133,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             self.run(
                 _("Saving the report"),
                 lambda progress: self.logic.saveReport(
-                    self.results.summary, folder, progress=progress
+                    self.results.summary, folder, inputs=self.results.files_read, progress=progress
                 ),
             )
 
@@ -159,10 +163,12 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             reason = ""
         except InputError as error:
             reason = str(error)
+        self.ui.apply.text = self._pages[task].property("applyText") or _("Apply")
         self.ui.apply.enabled = not reason
         self.ui.reason.text = reason
         self.ui.reason.visible = bool(reason)
         self.ui.outputs.visible = not self._pages[task].property("makesNoNode")
+        self._watchPoints()
         self.results.refresh()
         self.refreshed()
 
@@ -173,7 +179,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _perform(self, task: str, progress: Progress) -> None:
         arguments = self._arguments(task)
-        with collect_notices(forward=False) as notices:
+        with collect_notices(forward=False) as notices, neuroharmonics.files.track_inputs() as read:
             method = getattr(self.logic, task)
             if "progress" in inspect.signature(method).parameters:
                 method = functools.partial(method, progress=progress)
@@ -182,12 +188,13 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         name = self.form.get("panel_name")
         if made and name and not self._pages[task].property("makesNoNode"):
             made[0].SetName(name)
+            self.form.set(panel_name="")
         inputs = self.views.nodes_in(list(arguments.values()))
         self.views.show(made, instead_of=[*self._shown, *inputs])
         self._shown = [node for node in made if node.IsA("vtkMRMLModelNode")] or self._shown
         if task.startswith("save"):
             result = Summary(_("Saved {path}").format(path=arguments["path"]))
-        self.results.record(getattr(result, "summary", result), notices)
+        self.results.record(getattr(result, "summary", result), notices, read)
         self.taskDone(task, arguments, result)
 
     # Following the scene
@@ -198,9 +205,29 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             self.addObserver(self.form.parameters, vtk.vtkCommand.ModifiedEvent, self.refresh)
         self.refresh()
 
+    def _watchPoints(self) -> None:
+        """Follow the chosen point lists, which the user edits in the views."""
+        chosen = {node for node in self.form.nodes() if node.IsA("vtkMRMLMarkupsNode")}
+        if chosen == self._watched:
+            return
+        self._watched = chosen
+        self.removeObservers(self._onPointsChanged)
+        for node in chosen:
+            for event in (
+                node.PointAddedEvent,
+                node.PointRemovedEvent,
+                node.PointPositionDefinedEvent,
+                node.PointPositionUndefinedEvent,
+            ):
+                self.addObserver(node, event, self._onPointsChanged)
+
+    def _onPointsChanged(self, caller: Any, event: Any) -> None:
+        self.refresh()
+
     def _release(self, caller: Any = None, event: Any = None) -> None:
         self.removeObservers(self.refresh)
         self.form.parameters = None
+        self._watchPoints()
         self.results.summary = None
         self._shown = []
         self.released()

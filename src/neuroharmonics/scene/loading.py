@@ -8,7 +8,7 @@ from neuroharmonics.core.errors import InputError, listed, require_choice
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.files.inputs import PathLike, input_file, split_part
 from neuroharmonics.nodes.display import show_map
-from neuroharmonics.nodes.host import Node, Scene
+from neuroharmonics.nodes.host import Node, Scene, nodes_of_class
 from neuroharmonics.nodes.models import map_of
 from neuroharmonics.scene.job import job
 
@@ -96,7 +96,7 @@ def _only_fitting_model(scene: Scene, path: PathLike) -> Node:
     """Two hemispheres often have equally many vertices, so a guess could swap left and right."""
     models = [
         model
-        for model in scene.GetNodesByClass("vtkMRMLModelNode")
+        for model in nodes_of_class(scene, "vtkMRMLModelNode")
         if model.GetMesh() is not None and not model.GetHideFromEditors()
     ]
     if len(models) > 1:
