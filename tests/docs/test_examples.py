@@ -46,7 +46,7 @@ def test_a_pages_examples_run_in_order(page, samples, command, request, tmp_path
 def test_every_link_leads_to_a_file_and_every_page_and_picture_is_linked():
     reached = set()
     for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
-        for link in re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text("utf-8")):
+        for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', page.read_text("utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
             reached.add((page.parent / link).resolve())
     assert {path.resolve() for path in (ROOT / "docs").rglob("*.*")} <= reached
