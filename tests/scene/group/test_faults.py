@@ -103,3 +103,11 @@ def test_a_table_without_surfaces_is_refused(study, columns):
 def test_bad_settings_are_refused_with_their_cure(study, options, message):
     with pytest.raises(InputError, match=message):
         study(**options)
+
+
+def test_variables_are_found_whatever_the_case_of_their_headings(study, columns):
+    plain = study(covariates=["age"], fwhm=0)
+    columns["Group"], columns["AGE"] = columns.pop("group"), columns.pop("age")
+    shouted = study(covariates=["age"], categorical=["group"], fwhm=0)
+    assert shouted.summary["contrast"] == "Group: 1 minus 0"
+    assert shouted.summary["threshold_permutation"] == plain.summary["threshold_permutation"]

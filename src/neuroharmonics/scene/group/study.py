@@ -109,7 +109,11 @@ def run_group_study(
 
     subjects = read_subject_table(table)
     checking = stage(progress, 0.0, 0.15)
-    plan = make_plan(subjects, settings, test, _names(covariates), _names(categorical), checking)
+    test = subjects.heading(test)
+    covariates, categorical = (
+        [subjects.heading(name) for name in _names(names)] for names in (covariates, categorical)
+    )
+    plan = make_plan(subjects, settings, test, covariates, categorical, checking)
     check_side(side, plan.design)
     basis, modes = choose_basis(plan, basis, modes)
     measured = measure_cohort(

@@ -42,6 +42,11 @@ class SubjectTable:
         shared = "data" in self.files and surfaces[0] == surfaces[-1]
         return self.files["data" if shared else "surface"][row]
 
+    def heading(self, name: str) -> str:
+        """A variable as the table spells it. No two headings differ in letter case alone."""
+        wanted = " ".join(str(name).split()).casefold()
+        return next((heading for heading in self.variables if heading.casefold() == wanted), name)
+
     def describe(self, rows: list[int] | Array, most: int = 8) -> str:
         """Rows for a message, counted from 1 below the headings: ``"row 3 (ann), 4 (bo)"``."""
         return "row " + listed((f"{row + 1} ({self.name(row)})" for row in rows), most)
