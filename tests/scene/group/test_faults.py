@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.files import read_surface
 from neuroharmonics.mesh import icosphere
+from neuroharmonics.sphere.mapping import map_to_sphere
 from support.cohort_files import save_surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuroharmonics.core.notices.Notice")
@@ -111,3 +113,19 @@ def test_variables_are_found_whatever_the_case_of_their_headings(study, columns)
     shouted = study(covariates=["age"], categorical=["group"], fwhm=0)
     assert shouted.summary["contrast"] == "Group: 1 minus 0"
     assert shouted.summary["threshold_permutation"] == plain.summary["threshold_permutation"]
+
+
+@pytest.mark.parametrize("equal_area", [True, False])
+def test_spheres_that_cannot_place_a_change_of_area_are_flagged(
+    study, tmp_path, columns, equal_area
+):
+    unit, rng = icosphere(3), np.random.default_rng(0)
+    columns["sphere"] = [f"sphere{row}.vtp" for row in range(20)]
+    for name in columns["sphere"]:
+        points = unit.points + rng.normal(0, 0.002, unit.points.shape)
+        save_surface(tmp_path / name, points, unit.triangles)
+    save_surface(tmp_path / "s0.vtp", unit.points * [30, 60, 15], unit.triangles)
+    if equal_area:
+        made = map_to_sphere(read_surface(tmp_path / "s0.vtp")).sphere
+        save_surface(tmp_path / "sphere0.vtp", made.points, made.triangles)
+    assert any("equal-area" in text for text in study(degree=3).summary.notices) == equal_area

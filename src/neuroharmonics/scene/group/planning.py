@@ -9,7 +9,7 @@ import numpy as np
 from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, require_choice
-from neuroharmonics.core.notices import notify
+from neuroharmonics.core.notices import collect_notices, notify
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.files import read_surface
 from neuroharmonics.files.inputs import PathLike
@@ -19,9 +19,9 @@ from neuroharmonics.scene.group.table import SubjectTable, read_one_map
 from neuroharmonics.sphere.checks import safe_degree, unit_sphere
 from neuroharmonics.sphere.harmonics import checked_degree
 from neuroharmonics.sphere.kernel import checked_sigma
-from neuroharmonics.sphere.mapping import map_to_sphere
+from neuroharmonics.sphere.mapping import SphereMap, map_to_sphere
 from neuroharmonics.stats.design import Design, checked_design
-from neuroharmonics.stats.measures import Recipe
+from neuroharmonics.stats.measures import Recipe, Subject
 
 MEASURES = ("auto", "area", "volume", "data")
 
@@ -33,7 +33,7 @@ _SHARED_MESH = (
 )
 _MAPPED_MESHES = (
     "Each subject was mapped to the sphere to match the first. That matches overall shape, not "
-    "sulci, and spreads a local difference in area over its surroundings."
+    "sulci, and spreads a local difference in area over the whole surface."
 )
 
 
@@ -120,6 +120,8 @@ def make_plan(
         fwhm = _usual_fwhm(cohort) if settings.fwhm is None else float(settings.fwhm)
         return Plan(cohort, design, Recipe(measure, fwhm=fwhm, mask=data_mask), None, mask)
 
+    if spheres == "column" and measure != "data" and not cohort.shares_a_sphere:
+        _notice_equal_area(first)
     safe_degrees = cohort.safe_degrees
     if sphere is None and first.sphere is not None:
         sphere = unit_sphere(first.sphere)
@@ -190,6 +192,20 @@ def _notice_zeros(cohort: Cohort, mask: Array | None) -> None:
         notify(
             f"Every subject's map is 0 at {share:.1%} of the vertices or more, and smoothing mixes "
             "those zeros into their neighbours. If that is the medial wall, mask it out."
+        )
+
+
+def _notice_equal_area(subject: Subject) -> None:
+    """On such a sphere the area element is the total area over 4π, wherever the shape grew."""
+    assert subject.sphere is not None
+    with collect_notices(forward=False):
+        sphere = unit_sphere(subject.sphere)
+    own = SphereMap(Surface(subject.surface.points, sphere.triangles), sphere)
+    if own.share_within(1.25) > 0.8:
+        notify(
+            "The subjects' spheres look equal-area. If they were made so, as `neuroharmonics "
+            "sphere` does, a local difference in area is spread over the whole surface: the map "
+            "shows that size differs, but not where, and its peak can lie far from the change."
         )
 
 
