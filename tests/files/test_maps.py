@@ -178,3 +178,12 @@ def test_real_maps_read_as_nibabel_and_numpy_read_them(data):
     assert set(np.flatnonzero(files.read_map(label, 149_244))) == set(freesurfer.read_label(label))
     with pytest.raises(InputError, match="is a volume of 3 × 3 × 3 voxels"):
         files.read_map(data / "formats/surfaces/tiny.mgh")
+
+
+def test_a_map_on_an_stl_is_flagged_since_the_export_renumbers(white, scene, tmp_path, notices):
+    files.write_node(white, tmp_path / "white.stl")
+    np.save(tmp_path / "map.npy", VALUES)
+    files.attach_map(white, tmp_path / "map.npy")
+    assert not any("scrambled" in notice for notice in notices)
+    files.attach_map(files.read_model(scene, tmp_path / "white.stl"), tmp_path / "map.npy")
+    assert "scrambled" in notices[-1]

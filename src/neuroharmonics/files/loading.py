@@ -21,6 +21,7 @@ from neuroharmonics.files.maps.formats import read_stored_map
 from neuroharmonics.files.origins import origin_of, set_origin
 from neuroharmonics.files.signatures import volume_format
 from neuroharmonics.files.surfaces.formats import read_mesh
+from neuroharmonics.files.surfaces.stl import notify_of_numbering
 from neuroharmonics.files.volumes import nrrd
 from neuroharmonics.files.volumes.formats import as_labels, read_image
 from neuroharmonics.nodes import add_label_map, add_points, add_volume
@@ -77,6 +78,8 @@ def attach_map(model: Node, source: PathLike) -> str:
         )
     found = read_stored_map(source, model.GetMesh().GetNumberOfPoints() if model.GetMesh() else 0)
     _note_structure(model, found.structure, Path(file))
+    if origin_of(model).get("stl"):
+        notify_of_numbering(Path(file).name, f'"{model.GetName()}"')
     name = wanted = (found.headings[0] if part and found.headings else "") or bare_name(file)
     for number in range(2, len(existing) + 3):
         if not model.GetMesh().GetPointData().HasArray(name):

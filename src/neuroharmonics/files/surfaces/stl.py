@@ -9,6 +9,7 @@ import numpy as np
 
 from neuroharmonics.core.arrays import Array, unit_vectors
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import notify
 from neuroharmonics.files.inputs import cut_short
 from neuroharmonics.files.surfaces import stored
 from neuroharmonics.files.surfaces.stored import StoredMesh
@@ -55,6 +56,15 @@ def keeps_vertex_order(surface: Surface) -> bool:
     return len(used) == surface.vertex_count and bool((np.diff(first) > 0).all())
 
 
+def notify_of_numbering(map_name: str, surface_name: str) -> None:
+    """The map of the mesh that an STL was exported from has the right length, in another order."""
+    notify(
+        f"STL does not number its vertices, so {map_name} fits {surface_name} only if it was made "
+        "on that very file. If it was made on the mesh before its export, its values are now "
+        "scrambled: give that mesh instead."
+    )
+
+
 def _merged(corners: Array, title: str) -> StoredMesh:
     corners = np.ascontiguousarray(corners + 0.0)  # Makes -0 and 0 the same bytes.
     keys = corners.view(f"V{3 * corners.itemsize}").ravel()
@@ -62,4 +72,4 @@ def _merged(corners: Array, title: str) -> StoredMesh:
     order = np.argsort(first)
     triangles = np.argsort(order)[which].reshape(-1, 3)
     polydata = stored.polygon_mesh(corners[first[order]], triangles)
-    return StoredMesh(polydata, stored.tagged_system(title))
+    return StoredMesh(polydata, stored.tagged_system(title), {"stl": True})
