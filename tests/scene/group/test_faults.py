@@ -129,3 +129,19 @@ def test_spheres_that_cannot_place_a_change_of_area_are_flagged(
         made = map_to_sphere(read_surface(tmp_path / "s0.vtp")).sphere
         save_surface(tmp_path / "sphere0.vtp", made.points, made.triangles)
     assert any("equal-area" in text for text in study(degree=3).summary.notices) == equal_area
+
+
+def test_a_map_of_the_other_hemisphere_is_flagged_by_its_row(study, tmp_path, columns):
+    for row, name in enumerate(columns["data"]):
+        columns["data"][row] = f"{'rh' if row == 3 else 'lh'}.{name}"
+        (tmp_path / name).rename(tmp_path / columns["data"][row])
+    (notice,) = (text for text in study(fwhm=0).summary.notices if "hemispheres" in text)
+    assert "row 4 (s3.vtp) has a file of the right, such as rh.s3.npy" in notice
+
+
+def test_a_fwhm_does_not_set_the_subjects_spheres_aside_silently(study, tmp_path, columns):
+    columns["sphere"] = [f"sphere{row}.vtp" for row in range(20)]
+    assert any("spheres are not used" in text for text in study(fwhm=0).summary.notices)
+    save_surface(tmp_path / "s6.vtp", 30 * icosphere(2).points, icosphere(2).triangles)
+    with pytest.raises(InputError, match="leave out the FWHM"):
+        study(fwhm=0)

@@ -109,6 +109,7 @@ class Cohort:
                 contents["map"][row] = digest(data)
             self._record(row, Subject(surface, sphere, data))
         self.table.pass_on(self._files.notices)
+        self._files.notify_of_sides()
         faults = [f"In {self.table.describe(rows)}: {text}" for text, rows in self._faults.items()]
         return [*faults, *self._repeats(contents), *self._other_meshes()]
 
@@ -168,11 +169,16 @@ class Cohort:
             return []
         usual = Counter(meshes.values()).most_common(1)[0][0]
         model = next(row for row in meshes if meshes[row] == usual)
+        cure = (
+            'To use their spheres, leave out the FWHM and choose the measure "data".'
+            if "sphere" in self.table.files
+            else 'Give each subject\'s registered sphere in a column "sphere", or have the spheres '
+            "mapped."
+        )
         return [
             f"The mesh in {self.table.describe([row])}, with {self.vertex_counts[row]:,} vertices, "
             f"does not match that in {self.table.describe([model])}, with "
-            f"{self.vertex_counts[model]:,}. Give each subject's registered sphere in a column "
-            '"sphere", or have the spheres mapped.'
+            f"{self.vertex_counts[model]:,}. {cure}"
             for row in meshes
             if meshes[row] != usual
         ]

@@ -31,6 +31,10 @@ _SHARED_MESH = (
     "No sphere was given. The subjects share a mesh, so their vertices were taken to correspond, "
     "and the first subject's was mapped to the sphere for all."
 )
+_SPHERES_UNUSED = (
+    "With a FWHM, the subjects' own spheres are not used: vertices of the same number were taken "
+    'to correspond. To match them by their spheres, leave it out and choose the measure "data".'
+)
 _MAPPED_MESHES = (
     "Each subject was mapped to the sphere to match the first. That matches overall shape, not "
     "sulci, and spreads a local difference in area over the whole surface."
@@ -144,6 +148,8 @@ def _choose_route(table: SubjectTable, settings: Measurement, faults: list[str])
     elif settings.map_spheres:
         spheres = "mapped"
     if settings.fwhm is not None:
+        if len(set(table.files.get("sphere", ()))) > 1:
+            notify(_SPHERES_UNUSED)
         measure, spheres = "data", "none"
     elif measure == "auto":
         measure = "data" if has_data and spheres == "none" else "area"
@@ -161,7 +167,7 @@ def _choose_route(table: SubjectTable, settings: Measurement, faults: list[str])
 
 def _read_mask(path: PathLike, count: int, on_icosphere: bool, faults: list[str]) -> Array | None:
     try:
-        mask = read_one_map(path, count) > 0
+        mask = read_one_map(path, count)[0] > 0
     except InputError as error:
         hint = " A mask lies on the common mesh: give the sphere of its mesh too."
         faults.append(f"The mask: {error}{hint * (on_icosphere and not faults)}")

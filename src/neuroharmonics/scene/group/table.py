@@ -12,8 +12,11 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.limits import Limit
 from neuroharmonics.core.notices import collect_notices, notify
-from neuroharmonics.files import read_map, read_surface, read_table
-from neuroharmonics.files.inputs import PathLike, resolve_path, split_part
+from neuroharmonics.files import read_surface, read_table
+from neuroharmonics.files.inputs import PathLike, extension, resolve_path, split_part
+from neuroharmonics.files.maps.formats import read_stored_map
+from neuroharmonics.files.surfaces.formats import structure_named
+from neuroharmonics.files.surfaces.stl import notify_of_numbering
 from neuroharmonics.mesh import Surface
 from neuroharmonics.stats.design import is_missing
 
@@ -98,9 +101,11 @@ class SubjectFiles:
         self._table, self._coordinates = table, coordinates
         self._last: dict[str, tuple[Path, Surface]] = {}
         self.notices: list[tuple[int, str]] = []
+        self._sides: dict[str | None, dict[int, Path]] = defaultdict(dict)
 
     def mesh(self, column: str, row: int) -> Surface:
         path = self._table.file(column, row)
+        self._sides[structure_named(path)][row] = path
         if column not in self._last or self._last[column][0] != path:
             with self._noting(column, row, path):
                 self._last[column] = path, read_surface(path, coordinates=self._coordinates)
@@ -109,10 +114,24 @@ class SubjectFiles:
     def data(self, row: int, vertex_count: int | None) -> Array:
         path = self._table.file("data", row)
         with self._noting("data", row, path):
-            values = read_one_map(path, vertex_count)
+            values, side = read_one_map(path, vertex_count)
+            if extension(self._table.files["surface"][row]) == ".stl":
+                notify_of_numbering(path.name, "the surface")
+        self._sides[side][row] = path
         if not np.isfinite(values).any():
             raise InputError(f"{path} holds only missing values. Check the file.")
         return np.where(np.isfinite(values), values, np.nan)
+
+    def notify_of_sides(self) -> None:
+        """A template's hemispheres share their mesh, so nothing else would show a mix-up."""
+        sides = {side: self._sides[f"Cortex{side.title()}"] for side in ("left", "right")}
+        if all(sides.values()):
+            side = min(sides, key=lambda side: len(sides[side]))
+            rows = sorted(sides[side])
+            notify(
+                f"The table mixes hemispheres: {self._table.describe(rows)} has a file of the "
+                f"{side}, such as {sides[side][rows[0]].name}. Check that this is intended."
+            )
 
     @contextmanager
     def _noting(self, column: str, row: int, path: Path) -> Iterator[None]:
@@ -123,8 +142,9 @@ class SubjectFiles:
             self.notices.append((row, unnamed))
 
 
-def read_one_map(path: PathLike, vertex_count: int | None) -> Array:
-    values = np.asarray(read_map(path, vertex_count), dtype=np.float64)
-    if values.size != len(values):
-        raise InputError(f"{path} holds {values.shape[1]} maps. Give a file with one.")
-    return values.ravel()
+def read_one_map(path: PathLike, vertex_count: int | None) -> tuple[Array, str | None]:
+    """The values, and the hemisphere if the file's name or metadata tell."""
+    found = read_stored_map(path, vertex_count)
+    if found.values.shape[1] != 1:
+        raise InputError(f"{path} holds {found.values.shape[1]} maps. Give a file with one.")
+    return found.values.ravel(), found.structure
