@@ -96,3 +96,10 @@ def test_a_map_is_smoothed_and_the_kernel_described(command, tmp_path):
 def test_bad_input_exits_2_and_writes_nothing(command, tmp_path, options, message):
     assert message in command("spharm", PIAL, *options, "--out", tmp_path / "out", code=2).err
     assert not list(tmp_path.iterdir())
+
+
+def test_no_smoothed_map_is_left_when_its_report_cannot_be_written(command, tmp_path):
+    (tmp_path / "report" / "report.json").mkdir(parents=True)
+    options = "--sigma", 0.1, "--out", tmp_path / "smooth.txt", "--report", tmp_path / "report"
+    command("harmonics", "smooth", PIAL, "thickness", "--sphere", SPHERE, *options, code=2)
+    assert not (tmp_path / "smooth.txt").exists()

@@ -15,7 +15,6 @@ from neuroharmonics.cli.spharm import (
     write_fit,
 )
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.outputs import check_output_file, check_output_folder
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.models import map_of
 from neuroharmonics.scene import spharm
@@ -65,7 +64,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, context: Context) -> Summary:
-    (check_output_file if args.work is _smooth else check_output_folder)(args.out)
+    if args.work is not _smooth:
+        files.check_output(args.out, "folder")
     return args.work(args, context)
 
 
@@ -91,21 +91,23 @@ def _displacement(args: Namespace, context: Context) -> Summary:
 def _smooth(args: Namespace, context: Context) -> Summary:
     model = read_optional_model(context, args.surface, args.coordinates)
     array = files.attach_map(model, args.data)
+    sphere = read_optional_model(context, args.sphere, args.coordinates)
+    files.check_output(args.out, "map")
     result = spharm.smooth_on_sphere(
         context.scene,
         model,
         array,
-        read_optional_model(context, args.sphere, args.coordinates),
+        sphere,
         degree=args.degree,
         estimator=args.estimator,
         zeros_missing=args.zeros_missing,
         progress=context.progress,
         **bandwidth_of(args),
     )
-    files.write_map(
-        map_of(result.model, array), args.out, model=result.model, name=array, like=model
-    )
-    context.write_report(args.report, result.summary)
+    with files.output_file(args.out) as path:
+        values = map_of(result.model, array)
+        files.write_map(values, path, model=result.model, name=array, like=model)
+        context.write_report(args.report, result.summary)
     return result.summary
 
 
