@@ -123,3 +123,14 @@ def test_bad_input_exits_2_and_writes_nothing(run, line, words):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert words in run(line, 2).err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_refusal_from_inside_a_job_names_the_files(run):
+    np.savetxt("blank.txt", VALUES * np.nan)
+    (line,) = run("smooth sheet.vtp blank.txt --out s.txt", code=2).err.splitlines()
+    assert line.endswith("(Input: sheet.vtp, blank.txt)")
+
+
+def test_a_report_cannot_take_the_place_of_the_output(run):
+    assert "Rename one" in run("smooth sheet.vtp y --out s.txt --report s.txt", code=2).err
+    assert not Path("s.txt").exists()

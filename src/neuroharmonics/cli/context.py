@@ -1,16 +1,20 @@
 """What a command gets to work with, and what is printed around it."""
 
+import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from neuroharmonics.cli.terminal import ProgressLine, say
+from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files import track_inputs
+from neuroharmonics.files import check_output, track_inputs
+from neuroharmonics.files.inputs import FileError
 from neuroharmonics.nodes.host import Scene, new_scene
 from neuroharmonics.report import write_report
 
@@ -45,8 +49,33 @@ def run_command(
     """Print figures to standard output, and progress and notices to standard error."""
     with ProgressLine() as line, track_inputs() as inputs, collect_notices() as notices:
         progress = silent if args.quiet else line
-        summary = run(args, Context(scene or new_scene(), progress, inputs, notices))
+        _check_report(args)
+        with _naming(inputs):
+            summary = run(args, Context(scene or new_scene(), progress, inputs, notices))
     for notice in notices:
         say(f"warning: {notice}", sys.stderr)
     if not args.quiet:
         say(f"{summary}\nWrote {args.out}", sys.stdout)
+
+
+def _check_report(args: Namespace) -> None:
+    """Before the work, and because a report is published before the file that it is about."""
+    if (report := getattr(args, "report", None)) is None:
+        return
+    folder, out = (Path(os.path.realpath(path.expanduser())) for path in (report, args.out))
+    if folder.is_relative_to(out) or out in (folder / "report.json", folder / "report.html"):
+        raise InputError(f"--report {report} would take the place of --out {args.out}. Rename one.")
+    check_output(report, "folder")
+
+
+@contextmanager
+def _naming(inputs: Collection[Path]) -> Iterator[None]:
+    """Jobs know nodes and arrays, not files, and a script's log must say which subject failed."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, FileError) or not inputs or any(f.name in str(error) for f in inputs):
+            raise
+        here = Path.cwd()
+        paths = (file.relative_to(here) if file.is_relative_to(here) else file for file in inputs)
+        raise InputError(f"{error} (Input: {listed(paths, 6)})") from error
