@@ -134,3 +134,10 @@ def test_a_refusal_from_inside_a_job_names_the_files(run):
 def test_a_report_cannot_take_the_place_of_the_output(run):
     assert "Rename one" in run("smooth sheet.vtp y --out s.txt --report s.txt", code=2).err
     assert not Path("s.txt").exists()
+
+
+def test_the_mean_that_is_printed_under_a_mask_is_the_one_that_heat_keeps(run):
+    np.savetxt("ramp.txt", X**2.0)
+    printed = run("smooth sheet.vtp ramp.txt --fwhm 6 --mask parcels.txt --labels 0 --out s.txt")
+    before, after = (line.split()[-1] for line in printed.out.splitlines() if "mean" in line)
+    assert before == after

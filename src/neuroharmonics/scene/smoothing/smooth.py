@@ -88,7 +88,10 @@ def smooth_map(
     else:
         _notify_of_zeros(values, smoothed)
     used = modes or (stored.mode_count if stored else "all")
-    summary.figures += [Figure("modes", "Modes", used), *_changes(surface, values, smoothed)]
+    counted = surface
+    if inside is not None:  # A vertex on the mask's edge has only its inner triangles' area.
+        counted = Surface(surface.points, surface.triangles[inside[surface.triangles].all(axis=1)])
+    summary.figures += [Figure("modes", "Modes", used), *_changes(counted, values, smoothed)]
     name, stages = f"{model.GetName()} smoothed", {"Before": values, "After": smoothed}
     result, picture = add_result(scene, surface, name, array, stages)
     summary.pictures.append(picture)
