@@ -81,3 +81,15 @@ def test_bad_input_gives_one_message_and_writes_nothing(command, saved, tmp_path
         assert message in printed
         assert "Traceback" not in printed
     assert sorted(tmp_path.iterdir()) == [good, holed, ring]
+
+
+def test_spharm_takes_a_label_with_the_sphere_made_of_it(command, tmp_path):
+    atlas, sphere = sample_path("atlas_labels.nii.gz"), tmp_path / "sphere.ply"
+    command("sphere", atlas, "--label", 16, "--out", sphere, "--surface-out", tmp_path / "s.vtp")
+    options = "--sphere", sphere, "--degree", 4, "--out"
+    command("spharm", atlas, "--label", 16, *options, tmp_path / "label")
+    command("spharm", tmp_path / "s.vtp", *options, tmp_path / "model")
+    fits = (files.read_surface(tmp_path / name / "surface.vtp") for name in ("label", "model"))
+    np.testing.assert_allclose(*(fit.points for fit in fits), atol=1e-4)
+    refusal = command("spharm", atlas, "--label", 1, *options, tmp_path / "other", code=2).err
+    assert "belongs to another mesh" in refusal

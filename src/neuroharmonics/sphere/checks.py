@@ -20,9 +20,12 @@ def unit_sphere(
     vertex the sphere of `surface`. A few flipped slivers give a notice.
     """
     if surface is not None and surface.vertex_count != sphere.vertex_count:
+        cure = "Give the sphere made from this surface."
+        if surface.vertex_count == 2 * sphere.vertex_count:
+            cure = "If the surface holds both hemispheres, cut out one with `neuroharmonics cut`."
         raise InputError(
             f"{name} belongs to another mesh: it has {sphere.vertex_count:,} vertices and the "
-            f"surface has {surface.vertex_count:,}. Give the sphere made from this surface."
+            f"surface has {surface.vertex_count:,}. {cure}"
         )
     directions = _directions(sphere.points, name)
     angles = solid_angles(directions, sphere.triangles)

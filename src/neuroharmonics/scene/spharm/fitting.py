@@ -55,8 +55,8 @@ def fit_spharm(
 ) -> SpharmResult:
     """Fit weighted spherical harmonics to a surface, and measure its local area.
 
-    `source` is a model, and `sphere` the model of its spherical map. Without one a sphere is made,
-    and `source` may also be a segmentation with its `segment` or a label map with its `label`.
+    `source` is a model, and `sphere` the model of its spherical map. Without one a sphere is made.
+    `source` may also be a segmentation with its `segment` or a label map with its `label`.
 
     `degree` is a number, or "auto" for the forward F-test up to `max_degree`. The smoothing is one
     of `sigma` (0.001 by default; 0 is classical SPHARM), `fwhm` in radians, and `fwhm_mm` on the

@@ -85,21 +85,18 @@ def map_with_template(
 
 
 def _known(node: Node, sphere: Node | None, choice: Choice) -> Mapped | None:
-    if has_voxels(node):
-        if sphere is not None:
-            raise InputError(
-                f'"{node.GetName()}" has no vertices for a given sphere to match. Leave the '
-                "sphere out, and one will be made; or give the model that it belongs to."
-            )
+    if has_voxels(node) and sphere is None:
         return None
-    surface = structure_of(node, choice, None, silent).surface
+    # Voxels always give the same mesh, so a sphere that was made from them fits it.
+    structure = structure_of(node, choice, None, silent)
+    surface = structure.surface
     if sphere is not None:
         unit = unit_sphere(surface_of(sphere), surface, name=f'The sphere "{sphere.GetName()}"')
     elif spharm_settings(node) is not None:
         unit = unit_sphere(stored_fit(node).sphere)
     else:
         return None
-    return Mapped(node.GetName(), surface, unit)
+    return Mapped(structure.name, surface, unit)
 
 
 def _made(node: Node, choice: Choice, guide: Mapped | None, progress: Progress) -> Mapped:
