@@ -233,3 +233,18 @@ def test_a_cancelled_fit_leaves_the_scene_as_it_was(scene, sphere):
     with pytest.raises(Cancelled):
         spharm.fit_spharm(scene, model, sphere, progress=cancel)
     assert scene.GetNumberOfNodes() == count
+
+
+def test_a_degree_chosen_for_a_plain_shape_does_not_flatten_its_data_silently(scene):
+    unit = icosphere(3)
+    maps = {"fine": np.sin(9 * unit.points[:, 0]), "broad": unit.points[:, 0]}
+    shape = add_model(scene, Surface(unit.points * [14, 9, 6], unit.triangles), "shape", maps)
+    for name in maps:
+        summary = spharm.fit_spharm(scene, shape, add_model(scene, unit, "s"), data=name).summary
+        assert any("cut off there too" in text for text in summary.notices) == (name == "fine")
+
+
+def test_a_surface_without_area_is_refused(scene, sphere):
+    point = add_model(scene, Surface(0 * UNIT.points, UNIT.triangles), "point")
+    with pytest.raises(InputError, match="has any area"):
+        spharm.fit_spharm(scene, point, sphere)

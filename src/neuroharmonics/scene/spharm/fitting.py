@@ -89,6 +89,8 @@ def fit_spharm(
         mapped, reference = map_with_template(
             source, sphere, choice, template, template_sphere, mapping
         )
+    if not mapped.surface.area > 0:
+        raise InputError(f'No triangle of "{mapped.name}" has any area. Check its coordinates.')
     points, radius = _used_points(mapped.surface), mean_radius(mapped.surface)
     weight, selection = bandwidth.sigma_at(given, radius), None
     if given is None:
@@ -124,6 +126,8 @@ def fit_spharm(
     ]
     if selection is not None:
         _report_selection(summary, selection)
+        if values is not None:
+            _notify_of_lost_detail(values, drawing.maps["data"], weight, given)
     model, boundary = drawing.add_to(scene, f"{mapped.name} SPHARM"), None
     if has_voxels(source):
         boundary = add_hidden(scene, mapped.surface, f"{mapped.name} surface")
@@ -193,6 +197,17 @@ def _sigma_at_chosen_degree(bandwidth: Bandwidth, degree: int, radius: float) ->
         "The report gives the real one. To get yours, set a higher degree."
     )
     return bandwidth.sigma_at(None, radius)
+
+
+def _notify_of_lost_detail(values: Array, fitted: Array, sigma: float, degree: int) -> None:
+    """The F-test looks at the shape alone, and a plain shape can carry a detailed map."""
+    lost, spread = np.nanmean((fitted - values) ** 2), np.nanmean(np.nanvar(values, axis=0))
+    cut_off_early = np.exp(-sigma * degree * (degree + 1)) > 0.5
+    if cut_off_early and lost > 0.25 * spread > 1e-12 * np.nanmean(values**2):
+        notify(
+            f"The F-test chose degree {degree} for the shape. The data are cut off there too, and "
+            f"lose {min(lost / spread, 1):.0%} of their variance. For more detail, set a degree."
+        )
 
 
 def _template_fit(
