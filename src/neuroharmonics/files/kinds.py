@@ -87,11 +87,11 @@ def _identify_image(file: Path, look_at_voxels: bool) -> FileKind:
         return FileKind("transform", True)
     labelled = bool(_LABEL_WORDS.search(file.name))
     if look_at_voxels:
-        labelled = _looks_labelled(read_frames(file).values[0])
+        labelled = looks_labelled(read_frames(file).values[0])
     return FileKind("label map" if labelled else "volume", True)
 
 
-def _looks_labelled(values: np.ndarray) -> bool:
+def looks_labelled(values: np.ndarray) -> bool:
     """Whole numbers in patches: in a scan, a voxel seldom equals its neighbour."""
     inside = (values[..., 1:] != 0) & ~np.isnan(values[..., 1:])
     own, beside = values[..., 1:][inside], values[..., :-1][inside]

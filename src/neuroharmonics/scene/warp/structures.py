@@ -8,7 +8,9 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
 
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Volume
+from neuroharmonics.files.kinds import looks_labelled
 from neuroharmonics.nodes.host import Node, require_node
 from neuroharmonics.nodes.transforms import (
     from_vtk_matrix,
@@ -48,7 +50,15 @@ def layers_of(atlas: Node) -> list[Layer]:
                 "labels, or carry it as an image."
             )
         image = Volume(image.values.astype(np.int32), image.ijk_to_ras)
-    return [Layer(image, labels_of(atlas), {})]
+    labels = labels_of(atlas)
+    if not labels:
+        raise InputError(f'The label map "{atlas.GetName()}" has no labels to carry.')
+    if len(labels) > 50 and not looks_labelled(image.values):
+        notify(
+            f'"{atlas.GetName()}" looks like a scan, not a label map: each of its {len(labels):,} '
+            "intensities was taken for a structure. Carry a scan as the atlas's image."
+        )
+    return [Layer(image, labels, {})]
 
 
 def to_oriented_image(volume: Volume) -> Node:
