@@ -248,3 +248,14 @@ def test_a_surface_without_area_is_refused(scene, sphere):
     point = add_model(scene, Surface(0 * UNIT.points, UNIT.triangles), "point")
     with pytest.raises(InputError, match="has any area"):
         spharm.fit_spharm(scene, point, sphere)
+
+
+def test_a_template_of_the_other_hemisphere_is_flagged(scene, sphere, tmp_path):
+    for name in "lh.pial", "rh.pial":
+        files.write_node(ellipsoid(scene), tmp_path / name)
+    left, right = (files.read_model(scene, tmp_path / name) for name in ("lh.pial", "rh.pial"))
+    for template in left, right:
+        notices = spharm.fit_spharm(
+            scene, left, sphere, template=template, degree=2
+        ).summary.notices
+        assert any("other hemisphere" in text for text in notices) == (template is right)

@@ -10,6 +10,7 @@ from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.files.origins import origin_of
 from neuroharmonics.mesh import Surface
 from neuroharmonics.mesh.polydata import to_vtk_points
 from neuroharmonics.nodes.host import Node, Scene
@@ -82,6 +83,7 @@ def fit_spharm(
         raise InputError("A template's sphere needs its template. Give that too.")
     values, depth = _maps(source, data, thickness, zeros_missing)
 
+    _notify_of_sides(source, {"sphere": sphere, "template": template})
     choice, mapping = label if segment is None else segment, stage(progress, 0, 0.4)
     if template is None:
         mapped, reference = map_source(source, sphere, choice, mapping), None
@@ -179,6 +181,17 @@ def _maps(
     if depth is not None and (depth < -0.05).any():
         notify(f'The thickness "{thickness}" is negative at {(depth < 0).sum():,} vertices.')
     return values, depth
+
+
+def _notify_of_sides(source: Node, others: dict[str, Node | None]) -> None:
+    """A template's hemispheres share their triangles, so every other check would pass."""
+    for role, other in others.items():
+        sides = {origin_of(node).get("structure") for node in (source, other)}
+        if other is not None and sides == {"CortexLeft", "CortexRight"}:
+            notify(
+                f'The {role} "{other.GetName()}" is of the other hemisphere than '
+                f'"{source.GetName()}", so their vertices may not correspond.'
+            )
 
 
 def _used_points(surface: Surface) -> Array:
