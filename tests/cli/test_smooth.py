@@ -138,6 +138,8 @@ def test_a_report_cannot_take_the_place_of_the_output(run):
 
 def test_the_mean_that_is_printed_under_a_mask_is_the_one_that_heat_keeps(run):
     np.savetxt("ramp.txt", X**2.0)
-    printed = run("smooth sheet.vtp ramp.txt --fwhm 6 --mask parcels.txt --labels 0 --out s.txt")
-    before, after = (line.split()[-1] for line in printed.out.splitlines() if "mean" in line)
-    assert before == after
+    run("basis sheet.vtp --modes 20 --mask parcels.txt --labels 0 --out b.npz")
+    for mask in "--mask parcels.txt --labels 0", "--basis b.npz":
+        printed = run(f"smooth sheet.vtp ramp.txt --fwhm 6 {mask} --out s.txt")
+        before, after = (line.split()[-1] for line in printed.out.splitlines() if "mean" in line)
+        assert before == after

@@ -88,7 +88,7 @@ def smooth_map(
     else:
         _notify_of_zeros(values, smoothed)
     used = modes or (stored.mode_count if stored else "all")
-    counted = surface
+    counted, inside = surface, stored.mask if stored else inside
     if inside is not None:  # A vertex on the mask's edge has only its inner triangles' area.
         counted = Surface(surface.points, surface.triangles[inside[surface.triangles].all(axis=1)])
     summary.figures += [Figure("modes", "Modes", used), *_changes(counted, values, smoothed)]
