@@ -28,7 +28,7 @@ def test_the_command_writes_maps_tables_and_reports_that_state_the_contrast(comm
     assert np.load(out / "maps.npy").shape == (642, 20)
     assert json.loads((out / "report.json").read_text())["contrast"] == contrast
     assert "<b>ill" not in (out / "report.html").read_text(encoding="utf-8")
-    assert len(list(tmp_path.glob("cache/*.npz"))) == 20
+    assert len(os.listdir(os.environ["NEUROHARMONICS_CACHE"])) == 20
 
 
 def test_a_faulty_table_exits_2_with_every_fault_and_writes_nothing(command, tmp_path):
