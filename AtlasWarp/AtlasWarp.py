@@ -105,6 +105,8 @@ class AtlasWarpWidget(ModuleWidget):
             self.guide.go_to(0)
         elif task == "warpAtlas":
             self.form.set(transform=result.transform, guide_live=False, guide_showAtlas=False)
+            arguments["atlas_landmarks"].SetDisplayVisibility(False)
+            arguments["patient_landmarks"].SetDisplayVisibility(True)
             if "patient" in arguments:
                 self.views.show_background(arguments["patient"])
             self.views.show([result.atlas] if result.atlas else [])
