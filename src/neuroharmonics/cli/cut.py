@@ -12,8 +12,8 @@ from neuroharmonics.cli.patch_options import (
     add_maps,
     add_outside,
     add_surface,
-    write_result,
 )
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.nodes import add_points

@@ -14,9 +14,9 @@ from neuroharmonics.cli.spharm import (
     read_optional_model,
     write_fit,
 )
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.nodes.host import Node
-from neuroharmonics.nodes.models import map_of
 from neuroharmonics.scene import spharm
 from neuroharmonics.sphere import ESTIMATORS
 
@@ -104,11 +104,7 @@ def _smooth(args: Namespace, context: Context) -> Summary:
         progress=context.progress,
         **bandwidth_of(args),
     )
-    with files.output_file(args.out) as path:
-        values = map_of(result.model, array)
-        files.write_map(values, path, model=result.model, name=array, like=model)
-        context.write_report(args.report, result.summary)
-    return result.summary
+    return write_result(result.model, result.summary, args, context, array=array, like=model)
 
 
 def _kernel(args: Namespace, context: Context) -> Summary:

@@ -5,7 +5,8 @@ from argparse import ArgumentParser, Namespace
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_file
-from neuroharmonics.cli.patch_options import add_outside, add_surface, write_map_result
+from neuroharmonics.cli.patch_options import add_outside, add_surface
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.patch.maps import INTERPOLATIONS, THICKNESS_METHODS
@@ -62,4 +63,4 @@ def run(args: Namespace, context: Context) -> Summary:
         result = map_volume(
             scene, model, volume, pial=pial, interpolation=args.interpolation, progress=progress
         )
-    return write_map_result(result, args, context, like=model)
+    return write_result(result.model, result.summary, args, context, array=result.array, like=model)

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
-from neuroharmonics.cli.patch_options import write_map_result
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.scene.patch import paste_map
 
@@ -25,4 +25,4 @@ def run(args: Namespace, context: Context) -> Summary:
     whole = files.read_model(scene, args.onto, coordinates=args.coordinates)
     files.check_output(args.out, "map")
     result = paste_map(scene, patch, array, whole, progress=context.progress)
-    return write_map_result(result, args, context, like=whole)
+    return write_result(result.model, result.summary, args, context, array=result.array, like=whole)

@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.nodes import map_of
 from neuroharmonics.scene.smoothing import load_basis, reconstruct_map
 
 
@@ -26,8 +26,4 @@ def run(args: Namespace, context: Context) -> Summary:
     basis = load_basis(scene, model, args.basis).model
     files.check_output(args.out, "map")
     result = reconstruct_map(scene, basis, table, modes=args.modes)
-    with files.output_file(args.out) as path:
-        values = map_of(result.model, result.array)
-        files.write_map(values, path, model=result.model, name=result.array, like=model)
-        context.write_report(args.report, result.summary)
-    return result.summary
+    return write_result(result.model, result.summary, args, context, array=result.array, like=model)

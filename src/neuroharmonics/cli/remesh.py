@@ -5,7 +5,8 @@ from argparse import ArgumentParser, Namespace
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_file
-from neuroharmonics.cli.patch_options import add_edge_length, add_maps, add_surface, write_result
+from neuroharmonics.cli.patch_options import add_edge_length, add_maps, add_surface
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.scene.patch import remesh_model
 

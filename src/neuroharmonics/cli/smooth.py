@@ -6,9 +6,9 @@ from neuroharmonics import files
 from neuroharmonics.cli.basis import add_mask
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.laplace.spline import PENALTIES
-from neuroharmonics.nodes import map_of
 from neuroharmonics.scene.smoothing import load_basis, smooth_map
 
 
@@ -71,11 +71,7 @@ def run(args: Namespace, context: Context) -> Summary:
         fill=args.fill,
         progress=context.progress,
     )
-    with files.output_file(args.out) as path:
-        values = map_of(result.model, array)
-        files.write_map(values, path, model=result.model, name=array, like=model)
-        context.write_report(args.report, result.summary)
-    return result.summary
+    return write_result(result.model, result.summary, args, context, array=array, like=model)
 
 
 def _gamma(text: str) -> float | str:
