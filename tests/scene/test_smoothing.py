@@ -106,6 +106,13 @@ def test_quads_and_strips_keep_their_vertices(scene, cells):
     assert np.sqrt(np.mean(errors**2)) < 0.03 * (1 - gain)
 
 
+def test_smoothing_a_parcellation_is_pointed_out(scene):
+    pial = files.read_model(scene, sample_path("lh_pial.vtp"))
+    set_map(pial, "halves", 1 + (surface_of(pial).points[:, 1] > 0))
+    set_region_names(pial, "halves", {1: "back", 2: "front"})
+    assert "is a parcellation" in smooth_map(scene, pial, "halves", fwhm=10.0).summary.notices[0]
+
+
 def test_the_medial_walls_zeros_are_pointed_out_or_left_out_or_filled(scene):
     pial = files.read_model(scene, sample_path("lh_pial.vtp"))
     wall = map_of(pial, "thickness") == 0

@@ -20,12 +20,19 @@ def set_region_names(model: Node, array: str, names: Mapping[int, str]) -> None:
     model.GetMesh().GetFieldData().AddArray(entries)
 
 
+def own_region_names(model: Node, array: str) -> dict[int, str]:
+    """What `set_region_names` gave a point array, if anything."""
+    entries = model.GetMesh().GetFieldData().GetAbstractArray(f"{array}_names")
+    if not isinstance(entries, vtkStringArray):
+        return {}
+    parts = (entries.GetValue(i).partition(" ") for i in range(entries.GetNumberOfValues()))
+    return {int(value): name for value, _, name in parts}
+
+
 def region_names(model: Node, array: str) -> dict[int, str]:
     """The names of a point array's values: its own, or those of the colour table showing it."""
-    entries = model.GetMesh().GetFieldData().GetAbstractArray(f"{array}_names")
-    if isinstance(entries, vtkStringArray):
-        parts = (entries.GetValue(i).partition(" ") for i in range(entries.GetNumberOfValues()))
-        return {int(value): name for value, _, name in parts}
+    if names := own_region_names(model, array):
+        return names
     display = model.GetDisplayNode()
     if display is None or display.GetActiveScalarName() != array or not display.GetColorNode():
         return {}

@@ -15,6 +15,7 @@ from neuroharmonics.laplace import HeatSmoother, SplineFit, SplineSmoother
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import map_of, surface_of
+from neuroharmonics.nodes.regions import own_region_names
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.smoothing.basis_node import basis_of
 from neuroharmonics.scene.smoothing.maps import add_result, mask_of
@@ -61,6 +62,11 @@ def smooth_map(
             "Give one or the other."
         )
     surface, values = surface_of(model), map_of(model, array)
+    if own_region_names(model, array):
+        notify(
+            f'"{array}" is a parcellation, and averages of its label numbers mean nothing. '
+            "Was it meant as the mask?"
+        )
     inside = mask_of(model, mask, labels)
     trust = map_of(model, weights) if weights else None
     stored = None if basis is None else basis_of(basis)
