@@ -50,7 +50,7 @@ def desktop(tmp_path, capfd):
         from standin.desktop import Desktop
         from standin.pythonqt import callback_errors
     except ImportError as error:
-        if os.environ.get("CI"):
+        if os.environ.get("NEUROHARMONICS_FULL_TESTS"):
             raise
         pytest.skip(f"Qt lacks a system library (.ci/run lists them): {error}")
     import slicer

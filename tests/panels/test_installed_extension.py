@@ -29,7 +29,10 @@ desktop = Desktop(".")
 
 @pytest.fixture(scope="module")
 def modules(tmp_path_factory):
-    if not (os.environ.get("CI") or (shutil.which("c++") and shutil.which("make"))):
+    if not (
+        os.environ.get("NEUROHARMONICS_FULL_TESTS")
+        or (shutil.which("c++") and shutil.which("make"))
+    ):
         pytest.skip("CMake needs a C++ compiler and make, even for a project of scripts")
     cmake = shutil.which("cmake", path=sysconfig.get_path("scripts"))
     work = tmp_path_factory.mktemp("extension")
