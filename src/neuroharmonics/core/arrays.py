@@ -21,3 +21,10 @@ def unit_vectors(vectors: Array) -> Array:
     """Vectors (..., d) scaled to length 1; zero vectors stay zero."""
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(lengths > 0, lengths, 1.0)
+
+
+def best_rotations(covariances: Array) -> Array:
+    """The rotations R (..., 3, 3) that take points a nearest to b, from Σ b aᵀ (..., 3, 3)."""
+    left, _, right = np.linalg.svd(covariances)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return np.asarray(left @ right)

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.arrays import Array, best_rotations
 
 
 def best_rotation(moving: Array, fixed: Array) -> tuple[Array, bool]:
     """The rotation R for which ``moving @ R`` is nearest to `fixed`, both centred (m, 3), and
     whether a reflection would be clearly nearer."""
-    left, spread, right = np.linalg.svd(moving.T @ fixed)
-    reflected = np.linalg.det(left @ right) < 0
-    if reflected:
-        left[:, -1] *= -1
-    return left @ right, bool(reflected and spread[-1] > 0.01 * spread[0])
+    cross = moving.T @ fixed
+    spread = np.linalg.svd(cross, compute_uv=False)
+    return best_rotations(cross), bool(np.linalg.det(cross) < 0 and spread[-1] > 0.01 * spread[0])
 
 
 class ShapeAverage:
@@ -60,4 +58,4 @@ class ShapeAverage:
         return reflected if reflected.mean() <= 0.5 else ~reflected
 
     def _mean_rotation(self) -> Array:
-        return best_rotation(np.eye(3), np.sum(self.rotations, axis=0))[0]
+        return best_rotations(np.sum(self.rotations, axis=0))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuroharmonics.core.arrays import Array, apply_affine
+from neuroharmonics.core.arrays import Array, apply_affine, best_rotations
 from neuroharmonics.core.errors import InputError, require_choice
 
 LINEAR_KINDS = ("rigid", "similarity", "affine")
@@ -69,11 +69,8 @@ def _linear_part(spread: Array, cross: Array, kind: str) -> Array:
     """From Σ xxᵀ and Σ yxᵀ of centred points, (..., 3, 3) each (Umeyama 1991)."""
     if kind == "affine":
         return cross @ np.linalg.inv(spread)
-    left, strengths, right = np.linalg.svd(cross)
-    handedness = np.sign(np.linalg.det(left @ right))
-    left[..., 2] *= handedness[..., None]
-    strengths[..., 2] *= handedness
+    rotation = best_rotations(cross)
     if kind == "rigid":
-        return left @ right
-    scale = strengths.sum(axis=-1) / np.trace(spread, axis1=-2, axis2=-1)
-    return left @ right * scale[..., None, None]
+        return rotation
+    scale = np.sum(rotation * cross, axis=(-2, -1)) / np.trace(spread, axis1=-2, axis2=-1)
+    return rotation * scale[..., None, None]

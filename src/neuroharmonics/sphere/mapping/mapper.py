@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.arrays import Array, best_rotations
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.limits import Limit
 from neuroharmonics.core.notices import notify
@@ -13,7 +13,7 @@ from neuroharmonics.mesh.genus import require_sphere
 from neuroharmonics.mesh.repair import RepairedMesh, wind_outward
 from neuroharmonics.mesh.surface import Surface
 from neuroharmonics.sphere.checks import unit_sphere
-from neuroharmonics.sphere.mapping.pose import best_rotations, rigid_motion
+from neuroharmonics.sphere.mapping.pose import rigid_motion
 from neuroharmonics.sphere.mapping.sphere_map import SphereMap
 from neuroharmonics.sphere.mapping.template import Guide
 from neuroharmonics.sphere.mapping.unfolding import Unfolding

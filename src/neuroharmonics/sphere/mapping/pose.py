@@ -4,18 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.arrays import Array, best_rotations
 from neuroharmonics.core.notices import notify
 
 _FINALISTS = 8
 _DISTINCT = np.radians(45)
-
-
-def best_rotations(covariances: Array) -> Array:
-    """The rotations R (..., 3, 3) that take points a nearest to b, from Σ b aᵀ (..., 3, 3)."""
-    left, _, right = np.linalg.svd(covariances)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return np.asarray(left @ right)
 
 
 def rigid_motion(points: Array, matches: Array, weights: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.arrays import Array, best_rotations
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.mesh.surface import Surface
@@ -13,7 +13,6 @@ from neuroharmonics.sphere.mapping.descent import covers_once, descend
 from neuroharmonics.sphere.mapping.energy import Energy, side_weights, tilt_weights
 from neuroharmonics.sphere.mapping.hierarchy import simplify
 from neuroharmonics.sphere.mapping.independent import colour_classes
-from neuroharmonics.sphere.mapping.pose import best_rotations
 from neuroharmonics.sphere.mapping.sweeps import Stars
 from neuroharmonics.sphere.mapping.template import Guide
 
