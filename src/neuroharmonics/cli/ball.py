@@ -6,6 +6,7 @@ from neuroharmonics import files
 from neuroharmonics.ball.fitting import METHODS, PENALTY
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.scene.ball import surface_to_volume
@@ -96,7 +97,4 @@ def run(args: Namespace, context: Context) -> Summary:
         error_plot=args.error_plot,
         progress=context.progress,
     )
-    with files.output_file(args.out) as path:
-        files.write_node(result.volume, path)
-        context.write_report(args.report, result.summary)
-    return result.summary
+    return write_result(result.volume, result.summary, args, context)

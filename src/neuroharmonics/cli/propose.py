@@ -6,6 +6,7 @@ from pathlib import Path
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
+from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.summary import Summary
@@ -48,7 +49,4 @@ def run(args: Namespace, context: Context) -> Summary:
         and files.read_landmarks(scene, args.atlas_landmarks, coordinates=args.atlas_coordinates),
         progress=context.progress,
     )
-    with files.output_file(args.out) as path:
-        files.write_node(result.landmarks, path)
-        context.write_report(args.report, result.summary)
-    return result.summary
+    return write_result(result.landmarks, result.summary, args, context)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from neuroharmonics.core.arrays import Array, apply_affine
+from neuroharmonics.core.arrays import LPS_TO_RAS, Array, apply_affine
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Grid, Volume
@@ -121,7 +121,7 @@ def _placement(header: Any, grid: Grid, file: Path) -> Array:
         if header["sform_code"] > 0:
             return sform
         notify(f"{file.name} does not say how it is oriented, so LPS was assumed, as Slicer does.")
-        return np.diag([*spacing * [-1, -1, 1], 1])
+        return np.diag([*spacing * LPS_TO_RAS, 1])
     vector = header["quaternion"].astype(float)
     scalar = np.sqrt(remainder) if (remainder := 1 - vector @ vector) > 1e-7 else 0.0
     qform = np.eye(4)

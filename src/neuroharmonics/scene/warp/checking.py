@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.arrays import LPS_TO_RAS, Array
 from neuroharmonics.core.errors import listed
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot
@@ -89,7 +89,7 @@ def warn_if_outside(fit: LandmarkWarp, points: Array, grid: Grid, side: str, ima
     """Warn of those of the fit's landmarks, at `points`, that their image does not hold."""
     outside = ~grid.contains(points)
     if outside.any():
-        flipped = grid.contains(points * [-1, -1, 1]).all()
+        flipped = grid.contains(points * LPS_TO_RAS).all()
         notify(
             f"The {side}'s landmarks {listed(np.array(fit.names)[outside])} lie outside the image "
             f'"{image}". '
