@@ -4,8 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from neuroharmonics.files.destinations import check_output
+from neuroharmonics.files.file_kind import FileKind, identify
 from neuroharmonics.files.inputs import track_inputs
-from neuroharmonics.files.kinds import FileKind, identify
 from neuroharmonics.files.maps.formats import read_map
 from neuroharmonics.files.maps.writing import write_map
 from neuroharmonics.files.outputs import output_file, output_folder

@@ -9,9 +9,9 @@ import slicer
 from vtkmodules.vtkCommonCore import vtkCollection
 
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.files.header_checks import check_segmentation, check_transform
 from neuroharmonics.files.inputs import cut_short, extension, reading, untracked
 from neuroharmonics.files.outputs import output_file
-from neuroharmonics.files.soundness import check_segmentation, check_transform
 from neuroharmonics.files.vtk_log import captured_log
 from neuroharmonics.nodes.host import Node
 

@@ -16,7 +16,7 @@ from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model
-from neuroharmonics.scene.group import findings
+from neuroharmonics.scene.group import study_summary
 from neuroharmonics.scene.group.cache import SubjectCache, default_cache_folder
 from neuroharmonics.scene.group.coefficients import BASES, analyse_coefficients, choose_basis
 from neuroharmonics.scene.group.measuring import measure_cohort
@@ -142,22 +142,30 @@ def run_group_study(
         plan, measured, found.fit.tested, basis, modes, stage(progress, 0.92, 0.98)
     )
     progress(0.98, "Checking the residuals")
-    name = f"{findings.MEASURE_NAMES[plan.recipe.measure]} by {test}"
-    model = _add_result(scene, name, average, found, findings.result_maps(found, measured.values))
+    name = f"{study_summary.MEASURE_NAMES[plan.recipe.measure]} by {test}"
+    model = _add_result(
+        scene, name, average, found, study_summary.result_maps(found, measured.values)
+    )
 
-    peaks, clusters = findings.peak_table(average, found), findings.cluster_table(average, found)
-    design, each = findings.design_table(plan), findings.subject_table(plan, measured, found)
+    peaks, clusters = (
+        study_summary.peak_table(average, found),
+        study_summary.cluster_table(average, found),
+    )
+    design, each = (
+        study_summary.design_table(plan),
+        study_summary.subject_table(plan, measured, found),
+    )
     outliers = np.array(each["Subject"])[each["Outlier"]].tolist()
     summary = Summary(
         f"Group study: {name}",
         figures=[
-            *findings.study_figures(plan, measured, found, alpha),
+            *study_summary.study_figures(plan, measured, found, alpha),
             Figure("outliers", "Possible outliers", outliers),
             *checks.figures,
         ],
         tables=[clusters, peaks, each, design],
-        plots=[findings.deviation_plot(each)],
-        pictures=[*findings.study_pictures(plan, average, found, alpha), *checks.pictures],
+        plots=[study_summary.deviation_plot(each)],
+        pictures=[*study_summary.study_pictures(plan, average, found, alpha), *checks.pictures],
     )
     return GroupStudy(model, measured.values, peaks, clusters, design, each, summary)
 
@@ -178,18 +186,18 @@ def _add_result(
     scene: Scene, name: str, average: Surface, found: MapInference, maps: dict[str, Array]
 ) -> Node:
     model = add_model(scene, average, name[0].upper() + name[1:], maps)
-    contrast, side = findings.contrast_text(found), findings.side_text(found)
+    contrast, side = study_summary.contrast_text(found), study_summary.side_text(found)
     for key, text in (("contrast", contrast), ("side", side)):
         note = vtkStringArray()
         note.SetName(key)
         note.InsertNextValue(text)
         model.GetPolyData().GetFieldData().AddArray(note)
-    statistic = findings.statistic_name(found)
+    statistic = study_summary.statistic_name(found)
     show_map(
         model,
         statistic,
         title=f"{statistic}, {contrast} ({side})",
         colours="diverging" if statistic == "t" else "sequential",
-        limits=findings.statistic_limits(found),
+        limits=study_summary.statistic_limits(found),
     )
     return model

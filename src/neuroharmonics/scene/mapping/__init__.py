@@ -1,5 +1,5 @@
 """A sphere for a model, a segment or a label."""
 
-from neuroharmonics.scene.mapping.making import SphereResult, make_sphere
+from neuroharmonics.scene.mapping.sphere_models import SphereResult, make_sphere
 
 __all__ = ["SphereResult", "make_sphere"]

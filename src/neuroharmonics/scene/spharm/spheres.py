@@ -10,7 +10,7 @@ from neuroharmonics.core.summary import Summary
 from neuroharmonics.mesh import Surface, icosphere
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model, map_names, surface_of
-from neuroharmonics.scene.mapping.describing import describe
+from neuroharmonics.scene.mapping.sphere_summary import describe
 from neuroharmonics.scene.mapping.structures import Choice, has_voxels, structure_of
 from neuroharmonics.scene.spharm.stored import spharm_settings, stored_fit
 from neuroharmonics.sphere import unit_sphere

@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonMath import vtkMatrix4x4
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Volume
-from neuroharmonics.files.kinds import looks_labelled
+from neuroharmonics.files.file_kind import looks_labelled
 from neuroharmonics.nodes.host import Node, require_node
 from neuroharmonics.nodes.transforms import (
     from_vtk_matrix,

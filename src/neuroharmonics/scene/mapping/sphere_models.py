@@ -14,7 +14,7 @@ from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model, map_names, map_of, surface_of
 from neuroharmonics.scene.job import job
-from neuroharmonics.scene.mapping.describing import describe
+from neuroharmonics.scene.mapping.sphere_summary import describe
 from neuroharmonics.scene.mapping.structures import Choice, Structure, has_voxels, structure_of
 from neuroharmonics.sphere import unit_sphere
 from neuroharmonics.sphere.mapping import SphereMap, map_to_sphere
