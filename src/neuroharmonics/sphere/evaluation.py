@@ -1,6 +1,6 @@
 """An expansion's values and analytic derivatives, and the geometry of a fitted surface."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -12,8 +12,23 @@ from neuroharmonics.sphere.harmonics import checked_degree, polar_angles, rotati
 from neuroharmonics.sphere.sampler import Sampler
 from neuroharmonics.sphere.series import WaveTables, gauss_grid, images, to_series
 
-if TYPE_CHECKING:
-    from neuroharmonics.sphere.coefficients import Coefficients
+
+class Expansion(Protocol):
+    """What evaluation needs of `Coefficients`."""
+
+    @property
+    def values(self) -> Array: ...
+
+    @property
+    def weighted_values(self) -> Array: ...
+
+    @property
+    def degree(self) -> int: ...
+
+    def with_degree(self, degree: int) -> "Expansion": ...
+
+
+AnyExpansion = TypeVar("AnyExpansion", bound=Expansion)
 
 
 class HarmonicEvaluator:
@@ -27,12 +42,12 @@ class HarmonicEvaluator:
         self._theta, self._phi = polar_angles(directions)
         self._sampler = Sampler(self._theta, self._phi, self.degree)
 
-    def values(self, coefficients: "Coefficients", *, progress: Progress = silent) -> Array:
+    def values(self, coefficients: Expansion, *, progress: Progress = silent) -> Array:
         """(n,) or (n, maps); for a surface, its points."""
         values = self._sample(self._columns(coefficients), progress)
         return values.reshape(len(values), *coefficients.values.shape[1:])
 
-    def gradient(self, coefficients: "Coefficients") -> tuple[Array, Array]:
+    def gradient(self, coefficients: Expansion) -> tuple[Array, Array]:
         """∂f/∂θ and (∂f/∂φ) / sin θ, each shaped like `values`: the slopes per radian of arc
         southward and eastward. At a pole they are the limits along the meridian φ = 0."""
         turns = self._sample(_rotation_rates(self._columns(coefficients), self.degree), silent)
@@ -40,7 +55,7 @@ class HarmonicEvaluator:
         shape = len(turns), *coefficients.values.shape[1:]
         return south.T.reshape(shape), east.T.reshape(shape)
 
-    def metric_tensor(self, surface: "Coefficients") -> Array:
+    def metric_tensor(self, surface: Expansion) -> Array:
         """The metric (n, 2, 2) in mm² per radian², along the unit vectors south and east.
 
         The paper's, along θ and φ, is g₁₁, g₁₂ sin θ and g₂₂ sin² θ.
@@ -48,18 +63,18 @@ class HarmonicEvaluator:
         jacobian = np.stack(self.gradient(require_surface(surface)), axis=1)
         return np.einsum("nik,njk->nij", jacobian, jacobian)
 
-    def area_element(self, surface: "Coefficients") -> Array:
+    def area_element(self, surface: Expansion) -> Array:
         """mm² of surface per steradian (n,): the paper's √det g, divided by sin θ."""
         south, east = self.gradient(require_surface(surface))
         return _cross_length(south.T, east.T)
 
-    def dilatation(self, surface: "Coefficients", template: "Coefficients") -> Array:
+    def dilatation(self, surface: Expansion, template: Expansion) -> Array:
         """The ratio of the area elements less 1 (n,): 0.1 where `surface` has 10% more area than
         `template`. NaN where the template has none."""
         own, reference = self.area_element(surface), self.area_element(template)
         return own / np.where(reference > 0, reference, np.nan) - 1
 
-    def _columns(self, coefficients: "Coefficients") -> Array:
+    def _columns(self, coefficients: Expansion) -> Array:
         if coefficients.degree > self.degree:
             raise InputError(
                 f"The coefficients have degree {coefficients.degree}, but this evaluator was made "
@@ -73,7 +88,7 @@ class HarmonicEvaluator:
         return self._sampler.evaluate(to_series(columns), progress)
 
 
-def require_surface(coefficients: "Coefficients") -> "Coefficients":
+def require_surface(coefficients: AnyExpansion) -> AnyExpansion:
     if coefficients.values.shape[1:] != (3,):
         count = coefficients.values[0].size
         raise InputError(
@@ -83,7 +98,7 @@ def require_surface(coefficients: "Coefficients") -> "Coefficients":
     return coefficients
 
 
-def total_area(surface: "Coefficients") -> float:
+def total_area(surface: Expansion) -> float:
     """The integral of the area element, by Gauss's rule on a grid well finer than the degree."""
     rates = _rotation_rates(require_surface(surface).weighted_values, surface.degree)
     theta, phi, steradians = gauss_grid(max(128, 3 * surface.degree))

@@ -1,7 +1,7 @@
 """Inverting a spline point by point, with Newton's method."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,10 +9,18 @@ from scipy.spatial import KDTree
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.progress import Progress
 
-if TYPE_CHECKING:
-    from neuroharmonics.warp.spline import Spline
-
 PAIRS_PER_REPORT = 2**23
+
+
+class Mapping(Protocol):
+    """What Newton's method needs of a spline."""
+
+    @property
+    def centres(self) -> Array: ...
+
+    def __call__(self, points: Array, /) -> Array: ...
+
+    def jacobian(self, points: Array, /) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +36,7 @@ class Inverse:
     residual: Array
 
 
-def invert(spline: "Spline", values: Array, tolerance: float, progress: Progress) -> Inverse:
+def invert(spline: Mapping, values: Array, tolerance: float, progress: Progress) -> Inverse:
     """Solve spline(x) = value for `values` (..., d). A value that is not finite gives NaN."""
     dimension = values.shape[-1]
     wanted = values.reshape(-1, dimension)
@@ -56,7 +64,7 @@ def invert(spline: "Spline", values: Array, tolerance: float, progress: Progress
     return Inverse(points.reshape(values.shape), misses <= tolerance, misses)
 
 
-def _newton(spline: "Spline", wanted: Array, x: Array, tolerance: float) -> tuple[Array, Array]:
+def _newton(spline: Mapping, wanted: Array, x: Array, tolerance: float) -> tuple[Array, Array]:
     """Damped steps from `x`; a point's step is quartered whenever it fails to come closer."""
     dimension = x.shape[1]
     error = spline(x).reshape(x.shape) - wanted
