@@ -1,7 +1,9 @@
+file(GLOB pages CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} Resources/UI/AtlasWarp/*.ui)
+
 slicerMacroBuildScriptedModule(
   NAME AtlasWarp
   SCRIPTS AtlasWarp.py
-  RESOURCES Resources/Icons/AtlasWarp.svg Resources/UI/AtlasWarp.ui
+  RESOURCES Resources/Icons/AtlasWarp.svg ${pages}
   WITH_GENERIC_TESTS
   )
 

@@ -1,7 +1,9 @@
+file(GLOB pages CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} Resources/UI/CortexSmoothing/*.ui)
+
 slicerMacroBuildScriptedModule(
   NAME CortexSmoothing
   SCRIPTS CortexSmoothing.py
-  RESOURCES Resources/Icons/CortexSmoothing.svg Resources/UI/CortexSmoothing.ui
+  RESOURCES Resources/Icons/CortexSmoothing.svg ${pages}
   WITH_GENERIC_TESTS
   )
 

@@ -30,9 +30,9 @@ _AFTER_THE_SELECTORS = -1.0
 
 
 class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
-    """A panel of tasks. Each is a page ``<task>Page`` of the module's .ui file, and Apply calls
-    the logic's method ``<task>`` with that page's values (see `form`). A page may set the dynamic
-    properties ``applyText`` and ``makesNoNode``."""
+    """A panel of tasks. Each is the page ``<task>Page`` in ``Resources/UI/<module>/NN-<task>.ui``,
+    in the order of NN. Apply calls the logic's method ``<task>`` with that page's values (see
+    `form`). A page may set the dynamic properties ``applyText`` and ``makesNoNode``."""
 
     logicClass: type
 
@@ -74,8 +74,9 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         frame = slicer.util.loadUI(str(_HERE / "Frame.ui"))
         self.layout.addWidget(frame)
         pages = slicer.util.childWidgetVariables(frame).pages.layout()
-        pages.addWidget(slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui")))
-        pages.addWidget(slicer.util.loadUI(str(_HERE / "Files.ui")))
+        tasks = sorted(Path(self.resourcePath(f"UI/{self.moduleName}")).glob("*.ui"))
+        for page in [*tasks, _HERE / "Files.ui"]:
+            pages.addWidget(slicer.util.loadUI(str(page)))
         self.ui = slicer.util.childWidgetVariables(frame)
         widgets = dict(reversed(vars(self.ui).items()))  # Slicer lists them last to first
 
