@@ -7,11 +7,13 @@ import numpy as np
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import colour_scale, value_limits
-from neuroharmonics.core.pictures import Picture
 
 
-def colour_mapper(picture: Picture, maps: Iterable[Array]) -> Any:
-    """The ``ScalarMappable`` that colours all of a picture's maps; missing values are clear."""
+def colour_mapper(picture: Any, maps: Iterable[Array]) -> Any:
+    """The ``ScalarMappable`` that colours all of a picture's maps; missing values are clear.
+
+    The picture has `colours` and `limits`.
+    """
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import ListedColormap, Normalize
 

@@ -17,7 +17,7 @@ _MOST_IN_LEGEND = 16
 _BADGE = {"facecolor": "black", "linewidth": 0, "pad": 1.5}
 
 
-def draw_slices(figure: Any, picture: SlicesPicture) -> None:
+def draw(figure: Any, picture: SlicesPicture) -> None:
     figure.set_size_inches(9, 3.7)
     row = figure.subplots(1, 3)
     overlay = picture.overlay

@@ -19,7 +19,7 @@ _PLAIN = (0.85, 0.82, 0.78)
 _MISSING = (0.55, 0.55, 0.55)
 
 
-def draw_surface(figure: Any, picture: SurfacePicture) -> None:
+def draw(figure: Any, picture: SurfacePicture) -> None:
     surface = picture.surface
     scale = _PIXELS / (np.ptp(surface.points, axis=0).max() or 1.0)
     views = {name: look_at(surface, *axes, scale) for name, axes in VIEWS.items()}
