@@ -1,6 +1,6 @@
 """Packages that Slicer does not bundle, imported on first need."""
 
-import importlib
+import importlib.util
 from typing import Any
 
 from neuroharmonics.core.errors import MissingPackage
@@ -12,3 +12,11 @@ def require(module: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingPackage(module.partition(".")[0], purpose) from error
+
+
+def is_installed(package: str) -> bool:
+    """Whether `require` would find it. Nothing is imported."""
+    try:
+        return importlib.util.find_spec(package) is not None
+    except ImportError:
+        return False

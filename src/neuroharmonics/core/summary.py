@@ -6,43 +6,43 @@ from typing import Any
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.pictures import Picture, Plot
-
-
-def as_text(value: object) -> str:
-    """A figure or a table's cell as people read it: four digits, and nothing for missing."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return (
-            "" if value != value else f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-        )
-    if isinstance(value, list | tuple):
-        return ", ".join(map(as_text, value))
-    return "" if value is None else str(value)
+from neuroharmonics.core.rounding import as_text, texts, unit_in
 
 
 @dataclass(frozen=True)
 class Figure:
-    """One number or word. `key` names it in ``report.json``, so scripts depend on it."""
+    """One number or word. `key` names it in ``report.json``, so scripts depend on it.
+
+    `decimals` overrides the rounding that suits the `unit`. A figure that is not `shown` is for
+    programs alone, such as an older key for a value that has a better one.
+    """
 
     key: str
     label: str
     value: Any
     unit: str = ""
+    decimals: int | None = None
+    shown: bool = True
 
     @property
     def text(self) -> str:
-        text = as_text(self.value)
-        return f"{text} {self.unit}".strip() if text else "none"
+        text = as_text(self.value, self.unit, self.decimals)
+        gap = "" if self.unit in ("", "°", "%") else " "
+        return f"{text}{gap}{self.unit}" if text else "none"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of equal length, by heading. A heading carries its unit: ``"Error (mm)"``."""
+    """Columns of equal length, by heading. A heading carries its unit: ``"Error (mm)"``.
+
+    `decimals`, by heading, overrides the rounding that suits the unit. People are shown the
+    `main_columns` if there are any; files have all.
+    """
 
     title: str
     columns: Mapping[str, Sequence[Any] | Array]
+    decimals: Mapping[str, int] = field(default_factory=dict)
+    main_columns: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -53,16 +53,27 @@ class Table:
     def rows(self) -> Iterator[tuple[Any, ...]]:
         return zip(*self.columns.values(), strict=True)
 
+    def text_columns(self) -> dict[str, list[str]]:
+        """The columns as people are shown them: rounded, and empty where a value is missing."""
+        return {
+            heading: texts(self[heading], unit_in(heading), self.decimals.get(heading))
+            for heading in self.main_columns or self.columns
+        }
+
     def __str__(self) -> str:
-        cells = [list(self.columns), *([as_text(cell) for cell in row] for row in self.rows())]
+        columns = self.text_columns()
+        cells = [tuple(columns), *zip(*columns.values(), strict=True)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 @dataclass(eq=False, repr=False)
 class Summary:
-    """A job's figures, tables, plots and pictures. ``summary["key"]`` is a figure's value.
+    """A job's figures, tables, plots and pictures. It reads like a dictionary of the figures'
+    values: ``summary["key"]``, ``"key" in summary``, ``dict(summary)``.
 
+    `headline` is the answer, in a sentence or two, and the first picture shows it. `notices` are
+    warnings that name something to do; `remarks` are assumptions and limits that need no action.
     The `job` decorator fills in `notices` and `parameters`.
     """
 
@@ -73,9 +84,25 @@ class Summary:
     pictures: list[Picture] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
+    headline: str = ""
+    remarks: list[str] = field(default_factory=list)
 
     def __getitem__(self, key: str) -> Any:
-        return {figure.key: figure.value for figure in self.figures}[key]
+        for figure in reversed(self.figures):
+            if figure.key == key:
+                return figure.value
+        raise KeyError(f"{key!r} is not among this summary's keys: {', '.join(self)}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys(figure.key for figure in self.figures))
+
+    def details(self) -> list[tuple[str, str]]:
+        """The label and text of each figure that people are shown."""
+        return [(figure.label, figure.text) for figure in self.figures if figure.shown]
 
     def __repr__(self) -> str:
-        return "\n".join([self.title, *(f"  {f.label}: {f.text}" for f in self.figures)])
+        lines = [f"  {label}: {text}" for label, text in self.details()]
+        return "\n".join(filter(None, [self.headline, self.title, *lines]))

@@ -6,7 +6,8 @@ from vtkmodules.vtkCommonCore import vtkStringArray
 
 from neuroharmonics.core.colours import label_colour
 from neuroharmonics.core.pictures import Plot
-from neuroharmonics.core.summary import Table, as_text
+from neuroharmonics.core.rounding import as_text
+from neuroharmonics.core.summary import Table
 from neuroharmonics.nodes.host import Node, Scene, add_node
 
 

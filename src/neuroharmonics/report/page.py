@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from neuroharmonics.core.pictures import Picture, Plot
+from neuroharmonics.core.optional import is_installed
 from neuroharmonics.core.progress import Progress, stage
-from neuroharmonics.core.summary import Summary, Table, as_text
+from neuroharmonics.core.rounding import as_text
+from neuroharmonics.core.summary import Summary, Table
 from neuroharmonics.report.figures import png_of
 
 _MOST_ROWS = 200
@@ -50,7 +51,7 @@ def page_of(summaries: Sequence[Summary], record: Mapping[str, Any], progress: P
 def _section(summary: Summary, progress: Progress) -> list[str]:
     parts = [f'<p class="notice">{escape(notice)}</p>' for notice in summary.notices]
     parts.append(_rows((figure.label, figure.text) for figure in summary.figures))
-    drawings: list[Picture | Plot] = [*summary.pictures, *summary.plots]
+    drawings = [*summary.pictures, *summary.plots] if is_installed("matplotlib") else []
     for index, drawing in enumerate(drawings):
         progress(index / len(drawings), "Drawing the report")
         encoded = base64.b64encode(png_of(drawing)).decode()

@@ -40,7 +40,9 @@ def _summary_record(summary: Summary) -> dict[str, Any]:
     return {
         "title": summary.title,
         **{figure.key: figure.value for figure in summary.figures},
+        "headline": summary.headline,
         "notices": summary.notices,
+        "remarks": summary.remarks,
         "tables": {table.title: table.columns for table in summary.tables},
         "plots": {plot.title: {plot.x_label: plot.x, **plot.series} for plot in summary.plots},
         "parameters": summary.parameters,
