@@ -17,6 +17,7 @@ from neuroharmonics.core.pictures import SlicesPicture
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.core.volume import Grid, Volume
+from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes import add_volume, map_of, surface_of, volume_of
 from neuroharmonics.nodes.display import show_volume
@@ -140,14 +141,7 @@ def _joined(
             raise InputError(
                 f'"{name}" on "{model.GetName()}" holds {values.shape[1]} maps. A volume takes one.'
             )
-    values = np.concatenate(maps)
-    if zeros_missing:
-        values[values == 0] = np.nan
-    elif 0.02 < np.mean(values == 0) < 0.2 and np.mean(values < 0) < 0.02 and np.nansum(values % 1):
-        notify(
-            f"{np.mean(values == 0):.0%} of the values are exactly 0, and were fitted as data. "
-            "If they mark the medial wall, treat zeros as missing."
-        )
+    values = without_zeros(np.concatenate(maps), zeros_missing)
     starts = np.cumsum([0, *(surface.vertex_count for surface in surfaces[:-1])])
     triangles = [surface.triangles + start for surface, start in zip(surfaces, starts, strict=True)]
     return Surface(np.vstack([s.points for s in surfaces]), np.vstack(triangles)), values, names[0]

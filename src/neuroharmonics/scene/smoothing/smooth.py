@@ -10,7 +10,9 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot
 from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.core.renamed import either
 from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.laplace import HeatSmoother, SplineFit, SplineSmoother
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes.host import Node, Scene
@@ -37,7 +39,7 @@ def smooth_map(
     array: str,
     *,
     gamma: float | str = "auto",
-    fwhm: float | None = None,
+    fwhm_mm: float | None = None,
     penalty: str = "gradient",
     modes: int | None = None,
     basis: Node | None = None,
@@ -46,9 +48,10 @@ def smooth_map(
     labels: Sequence[int | str] = (),
     zeros_missing: bool = False,
     fill: bool = False,
+    fwhm: float | None = None,
     progress: Progress = silent,
 ) -> SmoothingResult:
-    """Smooth a point array of one or several maps: by heat if `fwhm` (mm) is given, or else by
+    """Smooth a point array of one or several maps: by heat if `fwhm_mm` is given, or else by
     a spline with `gamma` (a number, or "auto") and `penalty` ("gradient" or "laplacian").
 
     All modes are used unless `modes` or `basis` (a model from `make_basis`) is given. `weights`
@@ -56,6 +59,7 @@ def smooth_map(
     above 0, and the result is NaN outside it. NaN is missing, and so is 0 if `zeros_missing`;
     missing vertices stay NaN unless `fill` is set.
     """
+    fwhm = either(fwhm_mm=fwhm_mm, fwhm=fwhm)
     if fwhm is not None and (gamma != "auto" or penalty != "gradient"):
         raise InputError(
             "An FWHM asks for heat smoothing, but γ and the penalty belong to the spline. "
@@ -86,15 +90,16 @@ def smooth_map(
         smoothed = heat.smooth(
             values, weights=trust, zeros_missing=zeros_missing, fill=fill, progress=progress
         )
-        figures = [Figure("method", "Method", "heat"), Figure("fwhm", "FWHM", float(fwhm), "mm")]
+        figures = [
+            Figure("method", "Method", "heat"),
+            Figure("fwhm_mm", "FWHM", float(fwhm), "mm"),
+            Figure("fwhm", "FWHM", float(fwhm), "mm", shown=False),
+        ]
         summary = Summary("Heat smoothing", figures)
 
-    if zeros_missing:
-        values[values == 0] = np.nan
-    else:
-        _notify_of_zeros(values, smoothed)
     used = modes or (stored.mode_count if stored else "all")
     counted, inside = surface, stored.mask if stored else inside
+    values = without_zeros(values, zeros_missing, inside)
     if inside is not None:  # A vertex on the mask's edge has only its inner triangles' area.
         counted = Surface(surface.points, surface.triangles[inside[surface.triangles].all(axis=1)])
     summary.figures += [Figure("modes", "Modes", used), *_changes(counted, values, smoothed)]
@@ -145,15 +150,3 @@ def _changes(surface: Surface, before: Array, after: Array) -> list[Figure]:
         Figure("mean_after", "Area-weighted mean after", mean + float((areas @ change).sum())),
         Figure("rms_change", "RMS change", float(np.sqrt((areas @ change**2).sum()))),
     ]
-
-
-def _notify_of_zeros(values: Array, smoothed: Array) -> None:
-    """FreeSurfer writes 0 on the medial wall, which would thin the cortex all round it."""
-    values, smoothed = (maps.reshape(len(maps), -1)[:, 0] for maps in (values, smoothed))
-    used = values[np.isfinite(values) & np.isfinite(smoothed)]
-    zeros = np.count_nonzero(used == 0)
-    if 0.01 * len(used) < zeros < 0.5 * len(used) and (used != used.round()).any():
-        notify(
-            f"{zeros:,} values are exactly 0 and were smoothed as measurements. If they mark "
-            "where there is no data, as on the medial wall, treat zeros as missing or give a mask."
-        )

@@ -10,6 +10,7 @@ from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.files.origins import origin_of
 from neuroharmonics.mesh import Surface
 from neuroharmonics.mesh.polydata import to_vtk_points
@@ -171,8 +172,8 @@ def _maps(
     if (data or thickness) and has_voxels(source):
         raise InputError("Only a model has maps. Leave out the data and thickness, or give one.")
     values, depth = (map_of(source, name) if name else None for name in (data, thickness))
-    if values is not None and zeros_missing:
-        values[values == 0] = np.nan
+    if values is not None:
+        values = without_zeros(values, zeros_missing)
     if depth is not None and (depth.ndim != 1 or np.isinf(depth).any()):
         raise InputError(
             f'The thickness "{thickness}" must be one finite value per vertex, or NaN.'

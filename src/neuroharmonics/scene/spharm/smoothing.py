@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from neuroharmonics.core.pictures import SurfacePicture
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model, map_of, surface_of
@@ -53,9 +52,10 @@ def smooth_on_sphere(
     The smoothing is set as in `fit_spharm`. By default the `degree` takes in the whole kernel, and
     the `estimator` suits the mesh. Missing values, and zeros if `zeros_missing`, come back as NaN.
     """
-    bandwidth, values = Bandwidth(sigma, fwhm, fwhm_mm), map_of(model, array)
-    if zeros_missing:
-        values[values == 0] = np.nan
+    bandwidth, values = (
+        Bandwidth(sigma, fwhm, fwhm_mm),
+        without_zeros(map_of(model, array), zeros_missing),
+    )
     radius = mean_radius(surface_of(model))
     weight = bandwidth.sigma_at(degree, radius)
     mapped = map_source(model, sphere, None, stage(progress, 0, 0.5))
