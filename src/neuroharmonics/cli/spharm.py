@@ -7,7 +7,6 @@ from typing import Any
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_folder
-from neuroharmonics.cli.sphere import read_structure
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.files.coefficients import COEFFICIENT_EXTENSIONS, write_coefficients
 from neuroharmonics.files.inputs import extension
@@ -24,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("surface", metavar="SURFACE", help="a closed surface, a label map or a segmentation")
     add("--sphere", metavar="FILE", help="the surface's spherical map; without it, one is made")
     add("--label", metavar="N", help="the label or segment to fit, by number or name")
+    add("--names", metavar="FILE", help="the labels' names: a colour table or CSV")
     add("--data", metavar="FILE", help="maps to fit too: a file, or the name of an array")
     add("--zeros-missing", action="store_true", help="leave the data's zeros out")
     add_bandwidth(parser, "0.001; 0 is classical SPHARM")
@@ -43,14 +43,21 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace, context: Context) -> Summary:
     check_output_folder(args.out)
-    source = _named(read_structure(context.scene, args.surface, args.coordinates), args.surface)
+    source = _named(
+        files.read_structure(
+            context.scene, args.surface, coordinates=args.coordinates, names=args.names
+        ),
+        args.surface,
+    )
     data, thickness = (_attached(source, path) for path in (args.data, args.thickness))
     template = None
     if args.template is not None:
         if extension(args.template) in COEFFICIENT_EXTENSIONS:
             template = read_fit(context, args.template, args.coordinates)
         else:
-            structure = read_structure(context.scene, args.template, args.coordinates)
+            structure = files.read_structure(
+                context.scene, args.template, coordinates=args.coordinates, names=args.names
+            )
             template = _named(structure, args.template)
     result = fit_spharm(
         context.scene,

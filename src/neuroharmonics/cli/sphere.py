@@ -10,9 +10,6 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_file
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.inputs import extension, reading, split_part
-from neuroharmonics.files.signatures import volume_format
-from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.scene.mapping import make_sphere
 from neuroharmonics.scene.mapping.structures import has_voxels
 
@@ -51,10 +48,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace, context: Context) -> Summary:
     scene = context.scene
-    source = read_structure(scene, args.source, args.coordinates, args.names)
+    source = files.read_structure(
+        scene, args.source, coordinates=args.coordinates, names=args.names
+    )
     template = sphere = None
     if args.template is not None:
-        template = read_structure(scene, args.template, args.coordinates, args.names)
+        template = files.read_structure(
+            scene, args.template, coordinates=args.coordinates, names=args.names
+        )
     if args.template_sphere is not None:
         sphere = files.read_model(scene, args.template_sphere, coordinates=args.coordinates)
     _check_outputs(args)
@@ -79,19 +80,6 @@ def run(args: Namespace, context: Context) -> Summary:
             files.write_node(result.surface, path, like=like)
         context.write_report(args.report, result.summary)
     return result.summary
-
-
-def read_structure(
-    scene: Scene, path: str, coordinates: str | None, names: str | None = None
-) -> Node:
-    """A model, a label map or a segmentation, whichever the file holds."""
-    with reading(split_part(path)[0]) as file:
-        is_image = volume_format(file) is not None
-    if not is_image:
-        return files.read_model(scene, path, coordinates=coordinates)
-    if extension(file) == ".seg.nrrd":
-        return files.read_segmentation(scene, path)
-    return files.read_label_map(scene, path, names=names)
 
 
 def _check_outputs(args: Namespace) -> None:

@@ -10,7 +10,6 @@ from neuroharmonics.cli.options import add_coordinates, add_out_folder
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import stage
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.scene.warp import make_displacement_field, warp_atlas
 from neuroharmonics.warp.landmarks import KINDS
 
@@ -88,7 +87,7 @@ def run(args: Namespace, context: Context) -> Summary:
     result = warp_atlas(
         scene,
         *landmarks,
-        atlas=args.atlas and _read_atlas(scene, args.atlas, args.atlas_names),
+        atlas=args.atlas and files.read_structure(scene, args.atlas, names=args.atlas_names),
         patient=patient,
         atlas_image=args.atlas_image and files.read_volume(scene, args.atlas_image),
         models=models,
@@ -101,7 +100,9 @@ def run(args: Namespace, context: Context) -> Summary:
     )
     outputs = {
         "transform.h5": result.transform,
-        "atlas.seg.nrrd" if _is_segmentation(args.atlas) else "atlas.nii.gz": result.atlas,
+        "atlas.seg.nrrd"
+        if result.atlas and result.atlas.IsA("vtkMRMLSegmentationNode")
+        else "atlas.nii.gz": result.atlas,
         "atlas_image.nii.gz": result.atlas_image,
         "points.mrk.json": result.points,
         "jacobian.nii.gz": result.jacobian,
@@ -132,13 +133,3 @@ def _free_path(folder: Path, model: Path) -> Path:
         name += ".vtp"
     candidates = itertools.chain([name], (f"{count}_{name}" for count in itertools.count(2)))
     return next(folder / each for each in candidates if not (folder / each).exists())
-
-
-def _is_segmentation(path: Path | None) -> bool:
-    return path is not None and ".seg." in path.name.lower()
-
-
-def _read_atlas(scene: Scene, path: Path, names: Path | None) -> Node:
-    if _is_segmentation(path):
-        return files.read_segmentation(scene, path)
-    return files.read_label_map(scene, path, names=names)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         read_landmarks,
         read_model,
         read_segmentation,
+        read_structure,
         read_transform,
         read_volume,
     )
@@ -38,6 +39,7 @@ __all__ = [
     "read_model",
     "read_scene",
     "read_segmentation",
+    "read_structure",
     "read_surface",
     "read_table",
     "read_transform",
@@ -56,3 +58,7 @@ def __getattr__(name: str) -> Any:
         module = {"write_node": "saving", "read_scene": "scenes", "write_scene": "scenes"}
         return getattr(importlib.import_module(f"{__name__}.{module.get(name, 'loading')}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -24,6 +24,7 @@ from neuroharmonics.files.maps.columns import is_data
 from neuroharmonics.files.tables import is_workbook, read_cells
 from neuroharmonics.files.text import peek_text
 from neuroharmonics.files.volumes.formats import image_shape, read_frames
+from neuroharmonics.files.volumes.nrrd import is_segmentation
 
 _NOT_IN_SLICER = ("gifti", "mni", "freesurfer", "freesurfer ascii")
 _TRANSFORM_EXTENSIONS = (".h5", ".hdf5", ".tfm")
@@ -78,7 +79,7 @@ def _identify(file: Path, look_at_voxels: bool) -> FileKind | None:
 
 
 def _identify_image(file: Path, look_at_voxels: bool) -> FileKind:
-    if extension(file) == ".seg.nrrd":
+    if is_segmentation(file):
         return FileKind("segmentation", True)
     shape = image_shape(file)
     if shape and min(shape[:3]) == 1 and max(shape[:3]) > 10 * sorted(shape[:3])[1]:

@@ -127,6 +127,22 @@ def read_segmentation(scene: Scene, path: PathLike) -> Node:
         return node
 
 
+def read_structure(
+    scene: Scene, path: PathLike, *, coordinates: str | None = None, names: PathLike | None = None
+) -> Node:
+    """A new model, label map or segmentation: whichever the file holds, whatever its name.
+
+    `coordinates` is as in `read_model`, and `names` as in `read_label_map`.
+    """
+    with reading(split_part(path)[0]) as file:
+        is_image, is_segmentation = volume_format(file) is not None, nrrd.is_segmentation(file)
+    if not is_image:
+        return read_model(scene, path, coordinates=coordinates)
+    if is_segmentation:
+        return read_segmentation(scene, path)
+    return read_label_map(scene, path, names=names)
+
+
 def read_transform(scene: Scene, path: PathLike) -> Node:
     """A new transform from ITK's ``.h5``, ``.tfm`` or ``.mat``, or a displacement field."""
     with _loading(scene, path) as file:

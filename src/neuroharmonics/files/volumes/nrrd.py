@@ -55,6 +55,13 @@ def header(file: Path) -> tuple[dict[str, str], int]:
     return fields, end.end() if end else len(head)
 
 
+def is_segmentation(file: Path) -> bool:
+    """Whether Slicer saved it as a segmentation, whatever its name."""
+    return first_bytes(file, 4) == b"NRRD" and any(
+        key.startswith(("Segment0_", "Segmentation_")) for key in header(file)[0]
+    )
+
+
 def _checked_header(file: Path) -> dict[str, str]:
     """The header, once the data is known to be all there. Teem allocates before it reads."""
     fields, start = header(file)
