@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import slicer
 from slicer.i18n import tr as _
 from slicer.i18n import translate
@@ -138,7 +139,7 @@ class CortexSmoothingWidget(ModuleWidget):
             )
 
     def _placePoints(self) -> None:
-        points = neuroharmonics.nodes.add_points(slicer.mrmlScene, [], _("Points"))
+        points = neuroharmonics.nodes.add_points(slicer.mrmlScene, np.empty((0, 3)), _("Points"))
         if self.form.get("panel_task") == "trace":
             self.form.set(points=points)
         else:

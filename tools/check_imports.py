@@ -14,13 +14,13 @@ LAYERS = [
     {"mesh", "warp", "laplace", "sphere", "ball", "patch", "stats"},
     {"nodes"},
     {"files"},
-    {"scene"},
     {"report"},
+    {"scene"},
     {"cli", "panels"},
     {"batch", "__main__", *MODULES},
 ]
 LAYER = {name: number for number, names in enumerate(LAYERS) for name in names} | {"__init__": 0}
-BUNDLED = {"numpy", "scipy", "vtk", "vtkmodules", "SimpleITK", "slicer", "qt", "ctk"}
+BUNDLED = {"numpy", "scipy", "vtk", "vtkmodules", "SimpleITK", "pydicom", "slicer", "qt", "ctk"}
 
 
 def faults(source: str, package: str) -> Iterator[tuple[int, str]]:
@@ -41,7 +41,7 @@ def faults(source: str, package: str) -> Iterator[tuple[int, str]]:
 def _fault(package: str, imported: str, deferred: bool) -> str | None:
     top, inner, *_ = [*imported.split("."), ""]
     if top == "neuroharmonics":
-        upward = LAYER.get(inner, 0) > LAYER[package]
+        upward = package != "__init__" and LAYER.get(inner, 0) > LAYER[package]
         return f"{package} may not import {inner}" if upward else None
     if top in ("qt", "ctk") and package not in ("panels", *MODULES):
         return f"only the panels may import {top}"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from neuroharmonics.cli.terminal import ProgressLine, say
 from neuroharmonics.core.errors import InputError, listed
@@ -17,6 +18,7 @@ from neuroharmonics.files import check_output, track_inputs
 from neuroharmonics.files.inputs import FileError
 from neuroharmonics.nodes.host import Scene, new_scene
 from neuroharmonics.report import write_report
+from neuroharmonics.scene.saving import save_results
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,19 @@ class Context:
         """
         if folder is None:
             return
-        summaries = [summary, *others]
-        listed = {notice for each in summaries for notice in each.notices}
-        summary.notices[:0] = [notice for notice in self.notices if notice not in listed]
-        write_report(
-            summaries, folder, inputs=self.inputs, progress=stage(self.progress, start, 1.0)
-        )
+        self._add_notices(summary, *others)
+        progress = stage(self.progress, start, 1.0)
+        write_report([summary, *others], folder, inputs=self.inputs, progress=progress)
+
+    def save_results(self, result: Any, folder: Path) -> Summary:
+        """Write a result's folder, with the files read and notices given so far."""
+        self._add_notices(result.summary)
+        save_results(result, folder, inputs=self.inputs, progress=stage(self.progress, 1.0, 1.0))
+        return result.summary
+
+    def _add_notices(self, summary: Summary, *others: Summary) -> None:
+        told = {notice for each in (summary, *others) for notice in each.notices}
+        summary.notices[:0] = [notice for notice in self.notices if notice not in told]
 
 
 def run_command(

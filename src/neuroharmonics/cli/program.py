@@ -17,8 +17,12 @@ from neuroharmonics.core.errors import Cancelled, InputError, NeuroHarmonicsErro
 COMMANDS = {
     "demo": "run all three modules on the sample data",
     "samples": "copy the sample data into a folder",
-    "propose": "find the atlas's landmarks in a T1 scan",
+    "propose": "find the atlas's landmarks in an MRI scan",
+    "coregister": "align one of a patient's scans rigidly to another",
     "warp": "carry an atlas onto a patient through landmarks",
+    "carry": "carry points, models and volumes through a saved warp, either way",
+    "acpc": "write the AC-PC transform, and convert coordinates to and from it",
+    "trajectory": "measure a path to a target, and what it passes through",
     "basis": "compute a surface's Laplace-Beltrami eigenpairs",
     "smooth": "smooth maps on a surface",
     "decompose": "take a map's coefficients in a saved basis",
@@ -33,7 +37,8 @@ COMMANDS = {
     "spharm": "fit weighted spherical harmonics and measure local area",
     "harmonics": "resample, average and compare saved fits; smooth on the sphere",
     "ball": "resample a surface map into a volume",
-    "group": "test a table of subjects, with corrected p-values",
+    "group": "test a table of subjects' maps or shapes, with corrected p-values",
+    "convert": "write a file in another format",
 }
 
 BAD_INPUT = 2

@@ -49,6 +49,7 @@ class ModuleLogic(ScriptedLoadableModuleLogic):
 
     loadFile = scene_method("load_file")
     saveFile = scene_method("save_file")
+    saveResults = scene_method("save_results")
     saveReport = OnScene("report", "write_report")
 
     def loadSampleFile(self, name: str) -> Any:

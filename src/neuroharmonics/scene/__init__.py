@@ -4,89 +4,48 @@ The panels, the console and the command line all call these. Each part is import
 so that a command or a panel pays only for what it runs.
 """
 
+import ast
+import functools
 import importlib
-from typing import Any
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-_PARTS = {
-    "ball": ["BallResult", "surface_to_volume"],
-    "group": ["GroupStudy", "group_table_columns", "run_group_study", "write_simulated_cohort"],
-    "live_warp": ["LiveWarp"],
-    "loading": ["LoadResult", "load_file", "save_file"],
-    "mapping": ["SphereResult", "make_sphere"],
-    "patch": [
-        "ExtractionResult",
-        "PatchResult",
-        "TraceResult",
-        "cut_patch",
-        "cut_patch_by_label",
-        "extract_white_surface",
-        "map_curvature",
-        "map_thickness",
-        "map_volume",
-        "paste_map",
-        "remesh_model",
-        "trace_curve",
-    ],
-    "smoothing": [
-        "BasisResult",
-        "SmoothingResult",
-        "SpectrumResult",
-        "basis_of",
-        "decompose_map",
-        "describe_basis",
-        "load_basis",
-        "make_basis",
-        "mode_count",
-        "reconstruct_map",
-        "save_basis",
-        "show_mode",
-        "smooth_map",
-    ],
-    "spharm": [
-        "DisplacementResult",
-        "HeatKernelResult",
-        "SpharmResult",
-        "SpharmSettings",
-        "SphereSmoothingResult",
-        "average_spharm",
-        "fit_spharm",
-        "load_spharm",
-        "profile_heat_kernel",
-        "redraw_spharm",
-        "resample_spharm",
-        "save_spharm",
-        "smooth_on_sphere",
-        "spharm_displacement",
-        "spharm_settings",
-    ],
-    "warp": [
-        "LandmarkGuide",
-        "ProposalResult",
-        "WarpResult",
-        "carry_to_patient",
-        "confirm_landmark",
-        "fit_warp",
-        "guide_landmark",
-        "landmark_protocols",
-        "load_sample_atlas",
-        "make_displacement_field",
-        "new_patient_landmarks",
-        "propose_landmarks",
-        "refit_warp",
-        "sample_atlas_landmarks",
-        "warp_atlas",
-    ],
-}
-
-__all__ = [name for names in _PARTS.values() for name in names]
+if TYPE_CHECKING:
+    from neuroharmonics.scene.ball import *  # noqa: F403
+    from neuroharmonics.scene.coregistration import *  # noqa: F403
+    from neuroharmonics.scene.group import *  # noqa: F403
+    from neuroharmonics.scene.live_warp import *  # noqa: F403
+    from neuroharmonics.scene.loading import *  # noqa: F403
+    from neuroharmonics.scene.mapping import *  # noqa: F403
+    from neuroharmonics.scene.patch import *  # noqa: F403
+    from neuroharmonics.scene.saving import *  # noqa: F403
+    from neuroharmonics.scene.shape import *  # noqa: F403
+    from neuroharmonics.scene.smoothing import *  # noqa: F403
+    from neuroharmonics.scene.spharm import *  # noqa: F403
+    from neuroharmonics.scene.trajectory import *  # noqa: F403
+    from neuroharmonics.scene.warp import *  # noqa: F403
 
 
-def __getattr__(name: str) -> Any:
-    for part, names in _PARTS.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{part}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+@functools.cache
+def _parts() -> dict[str, str]:
+    """The part that has each public name. Its ``__all__`` is read without importing it."""
+    here = Path(__file__).parent
+    parts: dict[str, str] = {}
+    for file in sorted([*here.glob("[!_]*.py"), *here.glob("*/__init__.py")]):
+        if names := re.search(r"^__all__ = (\[.*?\])", file.read_text("utf-8"), re.M | re.S):
+            part = file.relative_to(here).parts[0].removesuffix(".py")
+            parts |= dict.fromkeys(ast.literal_eval(names[1]), part)
+    return parts
 
 
-def __dir__() -> list[str]:
-    return __all__
+if not TYPE_CHECKING:  # so that a type checker reports a misspelt job
+    __all__ = sorted(_parts())
+
+    def __getattr__(name: str) -> Any:
+        if name not in _parts():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_parts()[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

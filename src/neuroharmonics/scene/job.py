@@ -3,7 +3,7 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -54,6 +54,8 @@ def _describe(value: Any) -> Any:
         return value.tolist() if value.size <= 16 else f"array {value.shape}"
     if isinstance(value, list | tuple):
         return [_describe(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): _describe(item) for key, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value if isinstance(value, str | int | float | None) else type(value).__name__

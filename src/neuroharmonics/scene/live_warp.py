@@ -9,6 +9,8 @@ from neuroharmonics.nodes.host import Node, Scene, add_node, require_node, undon
 from neuroharmonics.scene.warp import refit_warp
 from neuroharmonics.warp import LandmarkWarp
 
+__all__ = ["LiveWarp"]
+
 
 class LiveWarp:
     """Refits `transform` whenever a point of either list is placed, moved or removed.

@@ -12,6 +12,8 @@ from neuroharmonics.nodes.host import Node, Scene, nodes_of_class
 from neuroharmonics.nodes.models import map_of
 from neuroharmonics.scene.job import job
 
+__all__ = ["LoadResult", "load_file", "save_file"]
+
 _KINDS = ("landmarks", "surface", "map", "volume", "label map", "segmentation", "transform")
 
 

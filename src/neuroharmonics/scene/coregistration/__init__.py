@@ -1,0 +1,3 @@
+"""Rigid alignment of a patient's scans."""
+
+__all__: list[str] = []
