@@ -34,6 +34,16 @@ class ProposalResult:
     summary: Summary
 
 
+@dataclass(frozen=True)
+class LandmarkMark:
+    """One row of a list: the `name` that people are shown, whether it is `proposed` and not yet
+    confirmed, and the reason to `doubt` it, or ""."""
+
+    name: str
+    proposed: bool
+    doubt: str
+
+
 @job
 def propose_landmarks(
     scene: Scene,
@@ -93,6 +103,22 @@ def propose_landmarks(
         + (f", starting with those that it doubts: {listed(doubted, 12)}." if doubted else ".")
     )
     return ProposalResult(node, doubted, _summary(scan, named, found, doubted))
+
+
+def landmark_marks(landmarks: Node) -> list[LandmarkMark]:
+    """The name and the program's marks of each row of a markups node, also after it was saved.
+
+    A protocol's landmark is named by its short label, such as "RVOH", even if the list numbers it.
+    """
+    with collect_notices(forward=False):
+        pairing = pair_nodes(landmarks, landmarks)
+    names = dict(zip(pairing.atlas_rows, pairing.names, strict=True))
+    marks = []
+    for row, description in enumerate(point_descriptions(landmarks)):
+        _, proposed, rest = description.partition(PROPOSED)
+        doubt = rest.partition(DOUBTED)[2].strip()
+        marks.append(LandmarkMark(names.get(row, f"point {row + 1}"), bool(proposed), doubt))
+    return marks
 
 
 def confirm_landmark(landmarks: Node, index: int) -> None:
