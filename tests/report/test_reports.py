@@ -10,7 +10,7 @@ from neuroharmonics.core.volume import Volume
 from neuroharmonics.mesh import icosphere
 from neuroharmonics.report import write_report
 from neuroharmonics.report.raster import look_at
-from neuroharmonics.report.slices import draw_slices
+from neuroharmonics.report.slices import draw as draw_slices
 from neuroharmonics.report.surfaces import VIEWS
 
 NAME = "<script>alert(1)</script> $\\nonsense{$"

@@ -9,15 +9,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neuroharmonics.cli.terminal import ProgressLine, say
+from neuroharmonics.cli.terminal import ProgressLine, details_of, say
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import collect_notices
+from neuroharmonics.core.optional import is_installed
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.files import check_output, track_inputs
 from neuroharmonics.files.inputs import FileError
 from neuroharmonics.nodes.host import Scene, new_scene
 from neuroharmonics.report import write_report
+from neuroharmonics.report.writing import NO_PICTURES
 from neuroharmonics.scene.saving import save_results
 
 
@@ -55,16 +57,26 @@ class Context:
 def run_command(
     run: Callable[[Namespace, Context], Summary], args: Namespace, scene: Scene | None
 ) -> None:
-    """Print figures to standard output, and progress and notices to standard error."""
+    """Print the answer, the warnings and then the details, as a report orders them.
+
+    Progress and warnings go to standard error.
+    """
+    said = []
+    if getattr(args, "report", True) and not is_installed("matplotlib"):
+        said.append(NO_PICTURES)
+        say(f"warning: {NO_PICTURES}", sys.stderr)
     with ProgressLine() as line, track_inputs() as inputs, collect_notices() as notices:
         progress = silent if args.quiet else line
         _check_report(args)
         with _naming(inputs):
             summary = run(args, Context(scene or new_scene(), progress, inputs, notices))
+    if not args.quiet and summary.headline:
+        say(summary.headline, sys.stdout, end="\n\n")
     for notice in notices:
-        say(f"warning: {notice}", sys.stderr)
+        if notice not in said:
+            say(f"warning: {notice}", sys.stderr)
     if not args.quiet:
-        say(f"{summary}\nWrote {args.out}", sys.stdout)
+        say(f"{details_of(summary)}\nWrote {args.out}", sys.stdout)
 
 
 def _check_report(args: Namespace) -> None:

@@ -4,6 +4,8 @@ import sys
 import time
 from typing import Self, TextIO
 
+from neuroharmonics.core.summary import Summary
+
 _SECONDS_BETWEEN_LOG_LINES = 2.0
 
 
@@ -12,6 +14,13 @@ def say(text: str, stream: TextIO, end: str = "\n") -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), end=end, file=stream)
     stream.flush()
+
+
+def details_of(summary: Summary) -> str:
+    """What follows the headline and the warnings: the main table, the figures, the remarks."""
+    lines = [] if (table := summary.main_table) is None else [table.title, f"{table}\n"]
+    lines += [summary.title, *(f"  {label}: {text}" for label, text in summary.details())]
+    return "\n".join([*lines, *(f"Note: {remark}" for remark in summary.remarks)])
 
 
 class ProgressLine:

@@ -1,12 +1,14 @@
 """What a job reports. The panels, the command line and the reports all show this one object."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.pictures import Picture, Plot
 from neuroharmonics.core.rounding import as_text, texts, unit_in
+
+_MAIN_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,8 @@ class Figure:
 class Table:
     """Columns of equal length, by heading. A heading carries its unit: ``"Error (mm)"``.
 
-    `decimals`, by heading, overrides the rounding that suits the unit. People are shown the
-    `main_columns` if there are any; files have all.
+    `decimals`, by heading, overrides the rounding that suits the unit. A table that has
+    `main_columns` is part of the answer: people see those columns first, and files have all.
     """
 
     title: str
@@ -52,6 +54,10 @@ class Table:
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         return zip(*self.columns.values(), strict=True)
+
+    def head(self, count: int) -> "Table":
+        """The first rows."""
+        return replace(self, columns={name: cells[:count] for name, cells in self.columns.items()})
 
     def text_columns(self) -> dict[str, list[str]]:
         """The columns as people are shown them: rounded, and empty where a value is missing."""
@@ -98,6 +104,16 @@ class Summary:
 
     def keys(self) -> list[str]:
         return list(dict.fromkeys(figure.key for figure in self.figures))
+
+    @property
+    def main_table(self) -> Table | None:
+        """The top of the first table that has `main_columns` and rows, to show with a headline."""
+        table = next((each for each in self.tables if each.main_columns and len(each)), None)
+        if table is None or len(table) <= _MAIN_ROWS:
+            return table
+        return replace(
+            table.head(_MAIN_ROWS), title=f"{table.title} (first {_MAIN_ROWS} of {len(table):,})"
+        )
 
     def details(self) -> list[tuple[str, str]]:
         """The label and text of each figure that people are shown."""

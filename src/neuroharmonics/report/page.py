@@ -1,80 +1,158 @@
-"""The self-contained page: ``report.html``. All text passes through `escape`."""
+"""The self-contained page: ``report.html``. All text passes through `escape`.
+
+The answer comes first: the finding, one picture, the warnings and the main table. All else is
+folded below a list of contents.
+"""
 
 import base64
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from pathlib import Path
 from typing import Any
 
-from neuroharmonics.core.optional import is_installed
-from neuroharmonics.core.progress import Progress, stage
+from neuroharmonics.core.pictures import Picture
 from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Summary, Table
-from neuroharmonics.report.figures import png_of
 
 _MOST_ROWS = 200
-_MOST_ROWS_UNFOLDED = 40
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 68em; margin: 2em auto;
-       padding: 0 1em }
-h2 { border-bottom: 2px solid #d8dee8; margin-top: 2em }
-table { border-collapse: collapse; margin: .6em 0; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .15em 1em .15em 0; border-bottom: 1px solid #e6eaf0;
-         overflow-wrap: break-word }
-img { max-width: 100%; margin: .6em 0 }
-summary { font-weight: 600; cursor: pointer; margin-top: .8em }
-details { overflow-x: auto }
-.notice { background: #fff6dd; border-left: 4px solid #e0a100; padding: .4em .8em }
-footer { color: #667; margin-top: 3em }
-"""
+_LONGEST_NUMBER = 14
+
+Images = Mapping[Picture, bytes]
+Section = tuple[str, str]
+"""A folded part's title and HTML."""
 
 
-def page_of(summaries: Sequence[Summary], record: Mapping[str, Any], progress: Progress) -> str:
+def page_of(summaries: Sequence[Summary], record: Mapping[str, Any], images: Images) -> str:
+    """`images` has the PNG of each picture that could be drawn."""
+    first, *steps = summaries
+    leading = [_leading_picture(summary, images) for summary in summaries]
+    if leading[0] is None:  # A run of several steps opens with the first one's picture.
+        index = next((index for index, picture in enumerate(leading) if picture), 0)
+        leading[0], leading[index] = leading[index], None
+    rest = {picture: png for picture, png in images.items() if picture not in leading}
+    notices = dict.fromkeys(notice for summary in summaries for notice in summary.notices)
+
+    opening = [
+        f"<h1>{escape(first.title)}</h1>",
+        _finding(first, leading[0], images),
+        _warnings(notices),
+        _main_table(first),
+    ]
+    sections = _sections(first, rest)
+    for step, picture in zip(steps, leading[1:], strict=True):
+        opening.append(f"<section><h2>{escape(step.title)}</h2>")
+        opening.append(f"{_finding(step, picture, images)}</section>")
+        sections.append((step.title, "".join(itertools.starmap(_folded, _sections(step, rest)))))
+    sections += [
+        ("Input files and their SHA-256", _pairs(record["inputs"].items())),
+        ("Versions", _pairs(record["versions"].items())),
+    ]
+    style = Path(__file__).with_name("page.css").read_text("utf-8")
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
-        f"<title>{escape(summaries[0].title)}</title><style>{_STYLE}</style>",
-    ]
-    for index, summary in enumerate(summaries):
-        heading = "h2" if index else "h1"
-        parts.append(f"<{heading}>{escape(summary.title)}</{heading}>")
-        share = stage(progress, index / len(summaries), (index + 1) / len(summaries))
-        parts += _section(summary, share)
-    parts += [
-        _folded("Inputs and their SHA-256", _rows(record["inputs"].items())),
-        _folded("Versions", _rows(record["versions"].items())),
-        "<footer>NeuroHarmonics is research software, not a medical device.</footer></html>",
+        f"<title>{escape(first.title)}</title><style>{style}</style>",
+        "<header>NeuroHarmonics is research software, not a medical device.</header>",
+        *opening,
+        _details([section for section in sections if section[1]]),
+        "</html>",
     ]
     return "\n".join(filter(None, parts))
 
 
-def _section(summary: Summary, progress: Progress) -> list[str]:
-    parts = [f'<p class="notice">{escape(notice)}</p>' for notice in summary.notices]
-    parts.append(_rows((figure.label, figure.text) for figure in summary.figures))
-    drawings = [*summary.pictures, *summary.plots] if is_installed("matplotlib") else []
-    for index, drawing in enumerate(drawings):
-        progress(index / len(drawings), "Drawing the report")
-        encoded = base64.b64encode(png_of(drawing)).decode()
-        parts.append(f'<img alt="{escape(drawing.title)}" src="data:image/png;base64,{encoded}">')
-    parts += map(_table, summary.tables)
-    parts.append(_folded("Parameters", _rows(summary.parameters.items())))
-    return parts
+def _leading_picture(summary: Summary, images: Images) -> Picture | None:
+    return next((each for each in (*summary.pictures, *summary.plots) if each in images), None)
+
+
+def _finding(summary: Summary, picture: Picture | None, images: Images) -> str:
+    headline = summary.headline and f'<p class="finding">{escape(summary.headline)}</p>'
+    return headline + ("" if picture is None else _image(picture, images[picture]))
+
+
+def _warnings(notices: Iterable[str]) -> str:
+    items = _list(notices)
+    return items and f'<section class="warnings"><h2>To check</h2>{items}</section>'
+
+
+def _main_table(summary: Summary) -> str:
+    if (table := summary.main_table) is None:
+        return ""
+    return f"<section><h2>{escape(table.title)}</h2>{_table(table)}</section>"
+
+
+def _sections(summary: Summary, images: Images) -> list[Section]:
+    drawn = [each for each in (*summary.pictures, *summary.plots) if each in images]
+    settings = [(name, _setting(value)) for name, value in summary.parameters.items()]
+    return [
+        ("Numbers", _pairs(summary.details())),
+        ("Assumptions and limits", _list(summary.remarks)),
+        *((picture.title, _image(picture, images[picture])) for picture in drawn),
+        *((f"{table.title} (table)", _whole_table(table)) for table in summary.tables),
+        ("Settings", _pairs((name, text) for name, text in settings if text)),
+    ]
+
+
+def _details(sections: Sequence[Section]) -> str:
+    # A browser unfolds a section when a link leads into it.
+    links = "".join(
+        f'<li><a href="#part-{number}">{escape(title)}</a>'
+        for number, (title, _) in enumerate(sections)
+    )
+    folded = "\n".join(
+        _folded(title, f'<div id="part-{number}">{body}</div>')
+        for number, (title, body) in enumerate(sections)
+    )
+    return f'<section class="details"><h2>Details</h2><nav><ul>{links}</ul></nav>{folded}</section>'
+
+
+def _folded(title: str, body: str) -> str:
+    return body and f"<details><summary>{escape(title)}</summary>{body}</details>"
+
+
+def _image(picture: Picture, png: bytes) -> str:
+    encoded = base64.b64encode(png).decode()
+    return f'<img alt="{escape(picture.title)}" src="data:image/png;base64,{encoded}">'
+
+
+def _list(texts: Iterable[str]) -> str:
+    items = "".join(f"<li>{escape(text)}" for text in texts)
+    return items and f"<ul>{items}</ul>"
+
+
+def _whole_table(table: Table) -> str:
+    shown = Table(table.title, table.head(_MOST_ROWS).columns, table.decimals)
+    more = f"<p>The first {_MOST_ROWS} of {len(table):,} rows. report.json has all.</p>"
+    return _table(shown) + (more if len(table) > _MOST_ROWS else "")
 
 
 def _table(table: Table) -> str:
-    body = _rows(itertools.islice(table.rows(), _MOST_ROWS), table.columns) or "<p>None.</p>"
-    if len(table) > _MOST_ROWS:
-        body += f"<p>The first {_MOST_ROWS} of {len(table)} rows; report.json has all.</p>"
-    return _folded(table.title, body, unfolded=len(table) <= _MOST_ROWS_UNFOLDED)
+    columns = table.text_columns()
+    if not len(table):
+        return "<p>None.</p>"
+    styles = [_alignment(table[heading], cells) for heading, cells in columns.items()]
+    head, *lines = (
+        "".join(f"<{tag}{style}>{escape(cell)}" for style, cell in zip(styles, row, strict=True))
+        for tag, row in [("th", columns), *(("td", r) for r in zip(*columns.values(), strict=True))]
+    )
+    body = "".join(f"<tr>{line}" for line in lines)
+    return f'<div class="wide"><table><thead><tr>{head}<tbody>{body}</table></div>'
 
 
-def _rows(rows: Iterable[Iterable[Any]], headings: Iterable[str] = ()) -> str:
-    lines = ["".join(f"<td>{escape(as_text(cell))}" for cell in row) for row in rows]
-    head = "".join(f"<th>{escape(heading)}" for heading in headings)
-    body = "".join(f"<tr>{line}" for line in (head, *lines) if line)
-    return f"<table>{body}</table>" if lines else ""
+def _alignment(values: Iterable[Any], cells: Sequence[str]) -> str:
+    words = any(isinstance(value, str) for value in values)
+    return "" if words or max(map(len, cells)) > _LONGEST_NUMBER else ' class="number"'
 
 
-def _folded(title: str, body: str, *, unfolded: bool = False) -> str:
-    state = " open" if unfolded else ""
-    return body and f"<details{state}><summary>{escape(title)}</summary>{body}</details>"
+def _pairs(pairs: Iterable[tuple[str, Any]]) -> str:
+    rows = "".join(f"<tr><th>{escape(name)}<td>{escape(as_text(text))}" for name, text in pairs)
+    return rows and f'<table class="pairs">{rows}</table>'
+
+
+def _setting(value: Any) -> str:
+    """A setting is given whole, so that the run can be repeated."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {_setting(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_setting, value))
+    return f"{value:.10g}" if isinstance(value, float) and value == value else as_text(value)
