@@ -42,7 +42,7 @@ class SphericalAnalysis(ScriptedLoadableModule):
 class SphericalAnalysisLogic(ModuleLogic):
     """The jobs on ``slicer.mrmlScene``. Each takes nodes, and has help: ``help(logic.fit)``.
 
-    >>> fitted = SphericalAnalysisLogic().fit(pial, sphere, sigma=0.001, degree=42).surface
+    >>> fitted = SphericalAnalysisLogic().fit(pial, sphere, sigma=0.001, degree=42).model
     """
 
     fit = scene_method("fit_spharm")
@@ -99,7 +99,7 @@ class SphericalAnalysisWidget(ModuleWidget):
 
     def taskDone(self, task: str, arguments: dict[str, Any], result: Any) -> None:
         if task in ("fit", "loadCoefficients", "average"):
-            self.form.set(fitted=result.surface)
+            self.form.set(fitted=result.model)
         elif task == "makeSphere":
             self.form.set(source=result.surface, sphere=result.sphere)
         elif task == "toVolume":
@@ -147,8 +147,8 @@ class SphericalAnalysisTest(ScriptedLoadableModuleTest):
         pial, sphere = map(logic.loadSampleFile, ("lh_pial.vtp", "lh_sphere.vtp"))
         fit = logic.fit(pial, sphere, sigma=0, degree=42)
 
-        cortex, fitted = nodes.surface_of(pial), nodes.surface_of(fit.surface)
+        cortex, fitted = nodes.surface_of(pial), nodes.surface_of(fit.model)
         self.assertLess((fitted.points - cortex.points).std(), 0.5)
         self.assertAlmostEqual(fit.summary["area"] / cortex.area, 1, delta=0.03)
-        self.assertGreater(nodes.map_of(fit.surface, "area_element").min(), 0)
+        self.assertGreater(nodes.map_of(fit.model, "area_element").min(), 0)
         self.delayDisplay("Test passed")

@@ -1,4 +1,7 @@
-"""Maps on surfaces carried into a volume by the Laplacian's eigenfunctions on a ball."""
+"""Maps on surfaces carried into a volume by the Laplacian's eigenfunctions on a ball.
+
+After Chung's expansion of cortical data in 3-D; see ``docs/methods/ball.md``.
+"""
 
 from neuroharmonics.ball.band import band_round
 from neuroharmonics.ball.expansion import BallExpansion

@@ -12,7 +12,6 @@ from neuroharmonics.cli.spharm import (
     bandwidth_of,
     read_fit,
     read_optional_model,
-    write_fit,
 )
 from neuroharmonics.cli.writing import write_result
 from neuroharmonics.core.summary import Summary
@@ -70,22 +69,19 @@ def run(args: Namespace, context: Context) -> Summary:
 
 
 def _resample(args: Namespace, context: Context) -> Summary:
-    result = spharm.resample_spharm(context.scene, *_fits(args, context), **_mesh(args, context))
-    return write_fit(result, args.out, context)
+    result = spharm.resample_spharm(context.scene, *_fits(args, context), **_drawing(args, context))
+    return context.save_results(result, args.out)
 
 
 def _average(args: Namespace, context: Context) -> Summary:
-    result = spharm.average_spharm(context.scene, _fits(args, context), **_mesh(args, context))
-    return write_fit(result, args.out, context)
+    result = spharm.average_spharm(context.scene, _fits(args, context), **_drawing(args, context))
+    return context.save_results(result, args.out)
 
 
 def _displacement(args: Namespace, context: Context) -> Summary:
     start, end = _fits(args, context)
-    result = spharm.spharm_displacement(context.scene, start, end, **_mesh(args, context))
-    with files.output_folder(args.out) as folder:
-        files.write_node(result.surface, folder / "displacement.vtp")
-        context.write_report(folder, result.summary)
-    return result.summary
+    result = spharm.spharm_displacement(context.scene, start, end, **_drawing(args, context))
+    return context.save_results(result, args.out)
 
 
 def _smooth(args: Namespace, context: Context) -> Summary:
@@ -109,27 +105,28 @@ def _smooth(args: Namespace, context: Context) -> Summary:
 
 def _kernel(args: Namespace, context: Context) -> Summary:
     model = read_optional_model(context, args.surface, args.coordinates)
-    summary = spharm.profile_heat_kernel(
+    result = spharm.profile_heat_kernel(
         context.scene, model, degree=args.degree, **bandwidth_of(args)
-    ).summary
-    with files.output_folder(args.out) as folder:
-        files.write_table(summary.tables[0], folder / "kernel.csv")
-        context.write_report(folder, summary)
-    return summary
+    )
+    return context.save_results(result, args.out)
 
 
 def _fits(args: Namespace, context: Context) -> list[Node]:
-    """Each input as a fitted model, redrawn at the settings asked for."""
-    settings = {"degree": args.degree, **bandwidth_of(args)}
     models = []
     for index, path in enumerate(args.fits):
         context.progress(index / len(args.fits), f"Reading {path}")
         models.append(read_fit(context, path, args.coordinates))
-        if any(value is not None for value in settings.values()):
-            spharm.redraw_spharm(context.scene, models[-1], **settings)
     return models
 
 
-def _mesh(args: Namespace, context: Context) -> dict[str, Any]:
-    sphere = read_optional_model(context, args.sphere, args.coordinates)
-    return {"level": args.level, "sphere": sphere, "progress": context.progress}
+def _drawing(args: Namespace, context: Context) -> dict[str, Any]:
+    """The common mesh, and the settings to draw at."""
+    return {
+        "level": args.level,
+        "sphere": read_optional_model(context, args.sphere, args.coordinates),
+        "degree": args.degree,
+        "sigma": args.sigma,
+        "fwhm_mm": args.fwhm_mm,
+        "fwhm_radians": args.fwhm if args.fwhm_radians is None else args.fwhm_radians,
+        "progress": context.progress,
+    }

@@ -1,21 +1,18 @@
 """``neuroharmonics spharm``: the weighted fit of a surface, and its local area."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from pathlib import Path
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_folder
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.files.coefficients import COEFFICIENT_EXTENSIONS, write_coefficients
+from neuroharmonics.files.coefficients import COEFFICIENT_EXTENSIONS
 from neuroharmonics.files.inputs import extension
 from neuroharmonics.files.outputs import check_output_folder
 from neuroharmonics.nodes.host import Node
-from neuroharmonics.scene.spharm import SpharmResult, fit_spharm, load_spharm
-from neuroharmonics.scene.spharm.spheres import add_hidden
-from neuroharmonics.scene.spharm.stored import stored_fit
-from neuroharmonics.sphere import ESTIMATORS, unit_sphere
+from neuroharmonics.scene.spharm import fit_spharm, load_spharm
+from neuroharmonics.sphere import ESTIMATORS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -75,18 +72,19 @@ def run(args: Namespace, context: Context) -> Summary:
         progress=context.progress,
         **bandwidth_of(args),
     )
-    return write_fit(result, args.out, context)
+    return context.save_results(result, args.out)
 
 
 def add_bandwidth(parser: ArgumentParser, default: str) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--sigma", type=float, help=f"the heat kernel's diffusion time (default: {default})")
-    add("--fwhm", type=float, metavar="RADIANS", help="or its width on the unit sphere")
     add("--fwhm-mm", type=float, metavar="MM", help="or its width on the sphere of equal area")
+    add("--fwhm-radians", type=float, metavar="RAD", help="or its width on the unit sphere")
+    add("--fwhm", type=float, help=SUPPRESS)
 
 
 def bandwidth_of(args: Namespace) -> dict[str, Any]:
-    return {"sigma": args.sigma, "fwhm": args.fwhm, "fwhm_mm": args.fwhm_mm}
+    return {name: getattr(args, name) for name in ("sigma", "fwhm_mm", "fwhm_radians", "fwhm")}
 
 
 def read_optional_model(context: Context, path: str | None, coordinates: str | None) -> Node | None:
@@ -101,25 +99,7 @@ def read_fit(context: Context, path: str, coordinates: str | None) -> Node:
     if kind not in COEFFICIENT_EXTENSIONS:
         return _named(files.read_model(context.scene, path), path)
     said = coordinates if kind == ".coef" else None
-    return _named(load_spharm(context.scene, path, level=5, coordinates=said).surface, path)
-
-
-def write_fit(result: SpharmResult, out: Path, context: Context) -> Summary:
-    """The folder that every command with a fitted surface as its result writes."""
-    sphere = result.sphere or add_hidden(
-        context.scene, unit_sphere(stored_fit(result.surface).sphere), "sphere"
-    )
-    with files.output_folder(out) as folder:
-        files.write_node(result.surface, folder / "surface.vtp")
-        files.write_node(sphere, folder / "sphere.vtp")
-        if result.boundary is not None:
-            files.write_node(result.boundary, folder / "boundary.vtp")
-        for kind in ".npz", ".csv", ".coef":
-            write_coefficients(result.coefficients, folder / f"coefficients{kind}")
-            if result.data_coefficients is not None and kind != ".coef":
-                write_coefficients(result.data_coefficients, folder / f"data_coefficients{kind}")
-        context.write_report(folder, result.summary)
-    return result.summary
+    return _named(load_spharm(context.scene, path, level=5, coordinates=said).model, path)
 
 
 def _named(node: Node, path: str) -> Node:

@@ -58,13 +58,13 @@ class HarmonicEvaluator:
     def metric_tensor(self, surface: Expansion) -> Array:
         """The metric (n, 2, 2) in mm² per radian², along the unit vectors south and east.
 
-        The paper's, along θ and φ, is g₁₁, g₁₂ sin θ and g₂₂ sin² θ.
+        That of Chung et al. (2008), along θ and φ, is g₁₁, g₁₂ sin θ and g₂₂ sin² θ.
         """
         jacobian = np.stack(self.gradient(require_surface(surface)), axis=1)
         return np.einsum("nik,njk->nij", jacobian, jacobian)
 
     def area_element(self, surface: Expansion) -> Array:
-        """mm² of surface per steradian (n,): the paper's √det g, divided by sin θ."""
+        """mm² of surface per steradian (n,): the √det g of Chung et al. (2008), over sin θ."""
         south, east = self.gradient(require_surface(surface))
         return _cross_length(south.T, east.T)
 

@@ -164,6 +164,11 @@ class HarmonicFitter:
 def map_columns(values: Array, vertex_count: int) -> Array:
     """Maps (n,) or (n, maps) as checked float64 columns (n, maps)."""
     values = np.asarray(values, dtype=np.float64)
+    if values.ndim == 2 and len(values) != vertex_count == values.shape[1]:
+        raise InputError(
+            f"The values have shape {values.shape}, which is maps × vertices, as statistics take "
+            "them. Fitting and smoothing take vertices × maps: pass the transpose, values.T."
+        )
     if values.ndim not in (1, 2) or len(values) != vertex_count or not values.size:
         raise InputError(
             f"The values have shape {values.shape}, but the sphere has {vertex_count:,} vertices. "

@@ -12,7 +12,7 @@ from neuroharmonics.sphere.checks import safe_degree, vertex_steradians
 from neuroharmonics.sphere.coefficients import Coefficients
 from neuroharmonics.sphere.fitting import ESTIMATORS, HarmonicFitter, map_columns
 from neuroharmonics.sphere.harmonics import checked_degree, polar_angles
-from neuroharmonics.sphere.kernel import checked_sigma, kernel_fwhm, last_degree
+from neuroharmonics.sphere.kernel import checked_sigma, kernel_fwhm, last_degree, sigma_for_fwhm
 from neuroharmonics.sphere.sampler import Sampler, runs
 from neuroharmonics.sphere.series import to_series, to_series_transposed
 
@@ -49,7 +49,7 @@ class HeatKernelSmoother:
         self._steradians = vertex_steradians(self._sphere)[:, None]
 
     def smooth(self, values: Array, *, progress: Progress = silent) -> Array:
-        """The smoothed `values`, (n,) or (n, maps).
+        """The smoothed `values`, (vertices,) or (vertices, maps).
 
         NaN stays NaN and has no weight: the kernel is scaled to sum to 1 over the known vertices.
         """
@@ -87,6 +87,42 @@ class HeatKernelSmoother:
         return self._sampler.evaluate(series, stage(progress, 0.8, 1))
 
 
+def smooth_heat_kernel(
+    sphere: Surface,
+    values: Array,
+    *,
+    sigma: float | None = None,
+    fwhm_radians: float | None = None,
+    degree: int | None = None,
+    estimator: str | None = None,
+    progress: Progress = silent,
+) -> Array:
+    """Smooth maps with the heat kernel of Chung (2005), in one call.
+
+    Parameters
+    ----------
+    sphere : Surface
+        The mesh on a sphere of any radius.
+    values : array (vertices,) or (vertices, maps)
+        NaN is missing, and stays so.
+    sigma, fwhm_radians : float
+        The diffusion time on the unit sphere, or the kernel's width. Give one of them.
+    degree, estimator
+        As for `HeatKernelSmoother`, which is faster for several calls on one sphere.
+
+    Returns
+    -------
+    array
+        Shaped like `values`.
+    """
+    if sigma is None and fwhm_radians is not None:
+        sigma = sigma_for_fwhm(fwhm_radians, degree)
+    elif sigma is None or fwhm_radians is not None:
+        raise InputError("Give either sigma or fwhm_radians.")
+    smoother = HeatKernelSmoother(sphere, sigma, degree=degree, estimator=estimator)
+    return smoother.smooth(values, progress=progress)
+
+
 def _whole_degree(sigma: float) -> int:
     if sigma == 0:
         raise InputError("Smoothing needs a bandwidth above 0, or else a degree to cut off at.")
@@ -95,6 +131,6 @@ def _whole_degree(sigma: float) -> int:
     if given > 1.01 * asked:
         notify(
             f"A kernel of FWHM {asked:.3g} radians needs more than degree {degree}, which widens "
-            f"it to {given:.3g}. For so little smoothing, use `neuroharmonics smooth --fwhm`."
+            f"it to {given:.3g}. For so little smoothing, use `neuroharmonics smooth --fwhm-mm`."
         )
     return degree

@@ -15,6 +15,7 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import SlicesPicture
 from neuroharmonics.core.progress import Progress, silent, stage
+from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.core.volume import Grid, Volume
 from neuroharmonics.core.zeros import without_zeros
@@ -54,18 +55,39 @@ def surface_to_volume(
     error_plot: bool = False,
     progress: Progress = silent,
 ) -> BallResult:
-    """Resample a map on one or several models into a new volume.
+    """Resample a map on one or several surfaces into a new volume.
 
-    `array` names the map: once for all the models, or once for each. Its NaN values are left
-    out, and with `zeros_missing` its zeros too, such as FreeSurfer's medial wall.
+    Parameters
+    ----------
+    models : vtkMRMLModelNode, or a list of them
+        The surfaces, in the space of the volume.
+    array : str, or one for each model
+        The point array that holds the map. NaN is left out.
+    reference : vtkMRMLScalarVolumeNode, optional
+        The result lies on its grid; without it, on that of `mask`, or else on a new grid.
+    spacing : float
+        The voxel size of a new grid, in mm.
+    band : float
+        Fill the voxels within this many mm of the data. Infinity fills the whole ball.
+    mask : vtkMRMLScalarVolumeNode, optional
+        Fill its non-zero voxels instead.
+    degree, roots : int
+        The angular and the radial detail.
+    method : "penalised" or "iterative"
+        Penalised least squares, or Chung's iterative residual fitting.
+    penalty : float
+        Larger is smoother. It has no unit.
+    zeros_missing : bool
+        Leave out zeros, such as FreeSurfer's medial wall.
+    background : float
+        What the other voxels hold.
+    error_plot : bool
+        Also plot the held-out error against degree and roots, from further fits.
 
-    The result lies on the grid of the volume `reference`; without one on that of `mask`, or else
-    on a new grid of `spacing` mm. It covers the non-zero voxels of the volume `mask`; without one,
-    those within `band` mm of the data, and the whole ball for an infinite `band`. Other voxels
-    hold `background`.
-
-    `method` is "penalised" (least squares, smoother as `penalty` grows) or "iterative" (the
-    paper's). `error_plot` adds the held-out error against degree and roots, from further fits.
+    Returns
+    -------
+    BallResult
+        With the new `volume`.
     """
     check_settings(degree, roots, method, penalty)
     if band != np.inf:
@@ -117,6 +139,10 @@ def surface_to_volume(
         pictures=[
             SlicesPicture(f"{name} in the volume", centre, anatomy, volume, name, colours, shown)
         ],
+        headline=(
+            f"Put {name} into {np.count_nonzero(filled):,} voxels. At vertices held out of the "
+            f"fit, the error is {as_text(100 * error.relative, '%')}%."
+        ),
     )
     stored = Volume(np.where(filled, volume.values, np.float32(background)), grid.ijk_to_ras)
     node = add_volume(scene, stored, f"{name} volume")

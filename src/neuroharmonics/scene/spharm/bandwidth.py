@@ -1,13 +1,16 @@
 """The amount of smoothing, given as σ or as a FWHM in radians or millimetres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot
+from neuroharmonics.core.renamed import either
+from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Figure
+from neuroharmonics.scene.spharm.stored import StoredFit
 from neuroharmonics.sphere import heat_kernel, kernel_fwhm, sigma_for_fwhm
 from neuroharmonics.sphere.kernel import checked_sigma
 
@@ -42,11 +45,28 @@ class Bandwidth:
                 f"A FWHM of {self.fwhm:g} radians is more than half way round the sphere. If it is "
                 "in millimetres, give it as fwhm_mm (--fwhm-mm)."
             )
-        if self.fwhm is not None and self.fwhm >= 1:
+
+    @classmethod
+    def of(
+        cls,
+        sigma: float | None,
+        fwhm_mm: float | None,
+        fwhm_radians: float | None,
+        fwhm: float | None = None,
+    ) -> "Bandwidth":
+        """From a job's arguments, where `fwhm` is the older name of `fwhm_radians`."""
+        bandwidth = cls(sigma, either(fwhm_radians=fwhm_radians, fwhm=fwhm), fwhm_mm)
+        if fwhm is not None and fwhm >= 1:
             notify(
-                f"The FWHM of {self.fwhm:g} is in radians, so the kernel spans much of the sphere. "
+                f"The FWHM of {fwhm:g} is in radians, so the kernel spans much of the sphere. "
                 "For millimetres, give fwhm_mm (--fwhm-mm)."
             )
+        return bandwidth
+
+    def redrawn(self, fit: StoredFit, degree: int | None) -> StoredFit:
+        """The fit at this bandwidth and `degree`. What is not given stays as it is."""
+        fit = fit.at_degree(degree)
+        return replace(fit, sigma=replace(self, default=fit.sigma).sigma_at(fit.degree, fit.radius))
 
     def radians(self, radius: float | None) -> float | None:
         """The FWHM asked for, on a mean sphere of `radius` mm; None if σ was given."""
@@ -72,11 +92,21 @@ class Bandwidth:
 def kernel_figures(sigma: float, degree: int | None, radius: float | None) -> list[Figure]:
     fwhm = kernel_fwhm(sigma, degree)
     figures = [] if degree is None else [Figure("degree", "Degree", degree)]
-    figures += [Figure("sigma", "Bandwidth σ", sigma), Figure("fwhm", "FWHM", fwhm, "radians")]
+    figures += [
+        Figure("sigma", "Bandwidth σ", sigma),
+        Figure("fwhm_radians", "FWHM", fwhm, "radians"),
+        Figure("fwhm", "FWHM", fwhm, "radians", shown=False),
+    ]
     if radius is not None:
         figures.append(Figure("fwhm_mm", "FWHM on the mean sphere", fwhm * radius, "mm"))
         figures.append(Figure("mean_radius", "Radius of the mean sphere", radius, "mm"))
     return figures
+
+
+def width_text(sigma: float, degree: int | None, radius: float | None) -> str:
+    """The FWHM for a headline: in mm, if there is a surface to give them a scale."""
+    fwhm = kernel_fwhm(sigma, degree)
+    return f"{as_text(fwhm * radius, 'mm')} mm" if radius else f"{as_text(fwhm)} radians"
 
 
 def kernel_plot(sigma: float, degree: int | None) -> Plot:

@@ -9,6 +9,7 @@ from neuroharmonics.core.errors import InputError, require_choice
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot
 from neuroharmonics.core.progress import Progress, silent, stage
+from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Figure, Summary, Table
 from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.files.origins import origin_of
@@ -17,7 +18,7 @@ from neuroharmonics.mesh.polydata import to_vtk_points
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import map_of, set_map
 from neuroharmonics.scene.job import job
-from neuroharmonics.scene.mapping.structures import has_voxels
+from neuroharmonics.scene.mapping.structures import Choice, has_voxels
 from neuroharmonics.scene.spharm.bandwidth import Bandwidth
 from neuroharmonics.scene.spharm.results import SpharmResult, draw
 from neuroharmonics.scene.spharm.spheres import Mapped, add_hidden, map_source, map_with_template
@@ -33,6 +34,8 @@ from neuroharmonics.sphere import (
 )
 from neuroharmonics.sphere.harmonics import checked_degree
 
+_POOR_FIT = 0.1  # of the radius of the sphere that has the surface's area
+
 
 @job
 def fit_spharm(
@@ -41,12 +44,13 @@ def fit_spharm(
     sphere: Node | None = None,
     *,
     segment: str | None = None,
-    label: int | str | None = None,
+    label: Choice = None,
     degree: int | str = "auto",
     max_degree: int = 100,
     sigma: float | None = None,
-    fwhm: float | None = None,
     fwhm_mm: float | None = None,
+    fwhm_radians: float | None = None,
+    fwhm: float | None = None,
     estimator: str = "least-squares",
     data: str | None = None,
     zeros_missing: bool = False,
@@ -57,23 +61,47 @@ def fit_spharm(
 ) -> SpharmResult:
     """Fit weighted spherical harmonics to a surface, and measure its local area.
 
-    `source` is a model, and `sphere` the model of its spherical map. Without one a sphere is made.
-    `source` may also be a segmentation with its `segment` or a label map with its `label`.
+    Parameters
+    ----------
+    source : vtkMRMLModelNode, vtkMRMLSegmentationNode or vtkMRMLLabelMapVolumeNode
+        A closed surface, or the voxels of a structure.
+    sphere : vtkMRMLModelNode, optional
+        The same mesh on a sphere. Without one, a sphere is made.
+    segment, label : str or int, or several to join
+        The structure in a segmentation or a label map, by name or number.
+    degree : int or "auto"
+        The highest degree of the harmonics. "auto" chooses it by a forward F-test.
+    max_degree : int
+        Where the F-test stops at the latest.
+    sigma : float, optional
+        The heat kernel's diffusion time on the unit sphere: 0.001 by default, and 0 for classical
+        SPHARM. Give at most one of this and the two widths.
+    fwhm_mm : float, optional
+        The kernel's width in mm, on the sphere that has the surface's area.
+    fwhm_radians, fwhm : float, optional
+        The kernel's width in radians. `fwhm` is its older name.
+    estimator : "least-squares", "residual" or "quadrature"
+        How the coefficients are found.
+    data : str, optional
+        A point array of `source`, to fit as well.
+    zeros_missing : bool
+        Leave out the zeros of `data`.
+    thickness : str, optional
+        A point array of `source` in mm, for grey-matter volume.
+    template : node, optional
+        A fitted model, or anything that `source` may be, to compare the local area with.
+    template_sphere : vtkMRMLModelNode, optional
+        The template's sphere. Models of one mesh share a sphere; otherwise a missing sphere is made
+        to match the other.
 
-    `degree` is a number, or "auto" for the forward F-test up to `max_degree`. The smoothing is one
-    of `sigma` (0.001 by default; 0 is classical SPHARM), `fwhm` in radians, and `fwhm_mm` on the
-    sphere of the same area. `estimator` is "least-squares", "residual" or "quadrature".
-
-    The new model is vertex for vertex with the source. It has the maps "area_element" (mm²/sr),
-    "scale_invariant_area_element" (that over the total area) and "metric_tensor", and:
-
-    - "data", the fit of the source's map named `data`, without its zeros if `zeros_missing`;
-    - "grey_matter_volume" (mm³/sr), from the source's map named `thickness`;
-    - "dilatation" against `template`, at the same σ and degree. That is a fitted model, or
-      anything that `source` may be, with its `template_sphere` if it has one. Models of one mesh
-      share a sphere; otherwise a missing sphere is made to match the other.
+    Returns
+    -------
+    SpharmResult
+        Its `model` is vertex for vertex with the source. It has the maps "area_element" (mm²/sr),
+        "scale_invariant_area_element" and "metric_tensor"; and "data", "grey_matter_volume"
+        (mm³/sr) and "dilatation" if their inputs were given.
     """
-    bandwidth = Bandwidth(sigma, fwhm, fwhm_mm)
+    bandwidth = Bandwidth.of(sigma, fwhm_mm, fwhm_radians, fwhm)
     require_choice("The estimator", estimator, ESTIMATORS)
     given = None if degree == "auto" else checked_degree(degree)
     if 0 in (given, checked_degree(max_degree)):
@@ -122,11 +150,17 @@ def fit_spharm(
     progress(0.95, "Measuring the area")
     drawing = draw(fit)
     summary = drawing.summary("Weighted SPHARM")
-    rms = float(np.sqrt(np.nanmean(np.sum((drawing.mesh.points - points) ** 2, axis=1))))
+    rms = _rms_distance(drawing.mesh.points, points)
     summary.figures += [
         Figure("input_area", "Area of the input mesh", mapped.surface.area, "mm²"),
         Figure("rms_residual", "RMS distance from the input's vertices", rms, "mm"),
     ]
+    summary.headline += f" It lies {as_text(rms, 'mm')} mm from the input (RMS)."
+    summary.remarks.append(
+        "Smoothing flattens folds, and so lowers the area. Compare subjects only at equal settings."
+    )
+    if rms > _POOR_FIT * radius:
+        _notify_of_poor_fit(surface, mapped.sphere.points, points, radius)
     if selection is not None:
         _report_selection(summary, selection)
         if values is not None:
@@ -144,17 +178,30 @@ def redraw_spharm(
     *,
     degree: int | None = None,
     sigma: float | None = None,
-    fwhm: float | None = None,
     fwhm_mm: float | None = None,
+    fwhm_radians: float | None = None,
+    fwhm: float | None = None,
 ) -> SpharmResult:
     """Redraw a fitted model and all its maps in place, from the coefficients that it keeps.
 
-    What is not given stays as it is. `degree` can go down, and up again to the fitted one: see
-    `spharm_settings`. No node is added, and the colour range stays, so that settings compare.
+    What is not given stays as it is. So does the colour range, so that settings can be compared.
+
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+        A model from `fit_spharm` or `load_spharm`.
+    degree : int, optional
+        It can go down, and up again to the fitted one: see `spharm_settings`.
+    sigma, fwhm_mm, fwhm_radians, fwhm : float, optional
+        The smoothing, as in `fit_spharm`.
+
+    Returns
+    -------
+    SpharmResult
+        With the same `model`. No node is added.
     """
-    fit = stored_fit(model, world=False).at_degree(degree)
-    weight = Bandwidth(sigma, fwhm, fwhm_mm, fit.sigma).sigma_at(fit.degree, fit.radius)
-    drawing = draw(replace(fit, sigma=weight))
+    bandwidth = Bandwidth.of(sigma, fwhm_mm, fwhm_radians, fwhm)
+    drawing = draw(bandwidth.redrawn(stored_fit(model, world=False), degree))
     summary = drawing.summary("Weighted SPHARM")
     modifying = model.StartModify()
     model.GetPolyData().SetPoints(to_vtk_points(drawing.mesh.points))
@@ -193,6 +240,20 @@ def _notify_of_sides(source: Node, others: dict[str, Node | None]) -> None:
                 f'The {role} "{other.GetName()}" is of the other hemisphere than '
                 f'"{source.GetName()}", so their vertices may not correspond.'
             )
+
+
+def _notify_of_poor_fit(fit: Coefficients, directions: Array, points: Array, radius: float) -> None:
+    """Judged without the weights: strong smoothing is the user's choice."""
+    rms = _rms_distance(fit.evaluate(directions), points)
+    if rms > _POOR_FIT * radius:
+        notify(
+            f"At degree {fit.degree} the fit is poor: even without smoothing it lies "
+            f"{as_text(rms, 'mm')} mm from the input (RMS). Raise the degree, or check the sphere."
+        )
+
+
+def _rms_distance(points: Array, others: Array) -> float:
+    return float(np.sqrt(np.nanmean(np.sum((points - others) ** 2, axis=1))))
 
 
 def _used_points(surface: Surface) -> Array:

@@ -1,27 +1,35 @@
 """Drawing a fit: its mesh, its maps, and what is reported about them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import slicer
 
+from neuroharmonics import files
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.pictures import Picture, SurfacePicture
+from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Figure, Summary
+from neuroharmonics.files.coefficients import write_coefficients
 from neuroharmonics.mesh import Surface
+from neuroharmonics.mesh.polydata import to_polydata
 from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model
-from neuroharmonics.scene.spharm.bandwidth import kernel_figures, kernel_plot
-from neuroharmonics.scene.spharm.stored import StoredFit, store_fit
-from neuroharmonics.sphere import Coefficients, HarmonicEvaluator
+from neuroharmonics.scene.saving import write_files
+from neuroharmonics.scene.spharm.bandwidth import kernel_figures, kernel_plot, width_text
+from neuroharmonics.scene.spharm.stored import StoredFit, store_fit, stored_fit
+from neuroharmonics.sphere import Coefficients, HarmonicEvaluator, unit_sphere
 from neuroharmonics.sphere.checks import vertex_steradians
 
 
 @dataclass(frozen=True, eq=False)
 class SpharmResult:
-    """`surface` is the fitted model, which keeps its fit. `coefficients` describe it as drawn, and
-    `data_coefficients` its map "data". If a sphere had to be made, `sphere` is its model, and for
-    a segment or label `boundary` is the mesh that was fitted."""
+    """`model` is the fitted model, which keeps its fit; `surface` is its older name.
+    `coefficients` describe it as drawn, and `data_coefficients` its map "data". If a sphere had to
+    be made, `sphere` is its model, and for a segment or label `boundary` is the mesh that was
+    fitted."""
 
     surface: Node
     coefficients: Coefficients
@@ -29,6 +37,24 @@ class SpharmResult:
     summary: Summary
     sphere: Node | None = None
     boundary: Node | None = None
+
+    @property
+    def model(self) -> Node:
+        return self.surface
+
+
+@write_files.register
+def _(result: SpharmResult, folder: Path) -> None:
+    fit, sphere = stored_fit(result.model), slicer.vtkMRMLModelNode()
+    sphere.SetAndObservePolyData(to_polydata(unit_sphere(fit.sphere)))
+    files.write_node(result.model, folder / "surface.vtp")
+    files.write_node(result.sphere or sphere, folder / "sphere.vtp")
+    if result.boundary is not None:
+        files.write_node(result.boundary, folder / "boundary.vtp")
+    for kind in ".npz", ".csv", ".coef":
+        write_coefficients(result.coefficients, folder / f"coefficients{kind}")
+        if result.data_coefficients is not None and kind != ".coef":
+            write_coefficients(result.data_coefficients, folder / f"data_coefficients{kind}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +73,14 @@ class Drawing:
         return model
 
     def summary(self, title: str) -> Summary:
-        plot = kernel_plot(self.fit.sigma, self.fit.degree)
-        return Summary(title, list(self.figures), plots=[plot], pictures=self._pictures())
+        fit = self.fit
+        plot = kernel_plot(fit.sigma, fit.degree)
+        summary = Summary(title, list(self.figures), plots=[plot], pictures=self._pictures())
+        width, area = width_text(fit.sigma, fit.degree, fit.radius), as_text(summary["area"])
+        summary.headline = (
+            f"At degree {fit.degree} and a FWHM of {width}, the surface has an area of {area} mm²."
+        )
+        return summary
 
     def result(
         self, model: Node, summary: Summary, sphere: Node = None, boundary: Node = None
@@ -59,9 +91,9 @@ class Drawing:
     def _pictures(self) -> list[Picture]:
         shown = {
             "area_element": ("Area element", "mm²/sr", "sequential"),
-            "dilatation": ("Area dilatation against the template", "", "diverging"),
+            "dilatation": ("Area dilatation against the template", "area ratio − 1", "diverging"),
             "grey_matter_volume": ("Local grey-matter volume", "mm³/sr", "sequential"),
-            "data": ("Smoothed map", "", "sequential"),
+            "data": ("Smoothed map", "unit of the map", "sequential"),
         }
         return [
             SurfacePicture(title, self.mesh, {title: first_map(self.maps[name])}, unit, colours)

@@ -21,10 +21,18 @@ from neuroharmonics.sphere.evaluation import require_surface
 def save_spharm(
     model: Node, path: PathLike, *, data: bool = False, coordinates: str | None = None
 ) -> None:
-    """Save the coefficients of a fitted model as it is drawn, or those of its `data` map.
+    """Save the coefficients of a fitted model, as it is drawn.
 
-    The extension picks ``.npz``, a ``.csv`` or ``.tsv`` table, or SPHARM-PDM's ``.coef``, which has
-    the weights applied and is in LPS unless `coordinates` is "RAS".
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+        A model from `fit_spharm` or `load_spharm`.
+    path : path
+        The extension picks ``.npz``, a ``.csv`` or ``.tsv`` table, or SPHARM-PDM's ``.coef``.
+    data : bool
+        Save the coefficients of the model's map "data" instead.
+    coordinates : "RAS" or "LPS", optional
+        Of a ``.coef``, which has the weights applied. The default is LPS.
     """
     fit = stored_fit(model)
     if data and fit.data is None:
@@ -42,10 +50,23 @@ def load_spharm(
     coordinates: str | None = None,
     progress: Progress = silent,
 ) -> SpharmResult:
-    """A fitted model from a surface's saved coefficients, on the mesh of `resample_spharm`.
+    """Make a fitted model from a surface's saved coefficients.
 
-    A ``.coef`` is taken to be in LPS, as Slicer takes SPHARM-PDM's meshes, unless `coordinates`
-    is "RAS".
+    Parameters
+    ----------
+    path : path
+        A file from `save_spharm`, or SPHARM-PDM's ``.coef``.
+    level : int
+        The common mesh is the icosahedron with 10 · 4^level + 2 vertices.
+    sphere : vtkMRMLModelNode, optional
+        A sphere to take as the common mesh instead.
+    coordinates : "RAS" or "LPS", optional
+        Of a ``.coef``. The default is LPS, as Slicer takes SPHARM-PDM's meshes.
+
+    Returns
+    -------
+    SpharmResult
+        With a new `model`.
     """
     with reading(path):
         surface = require_surface(read_coefficients(path, coordinates=coordinates))

@@ -1,16 +1,20 @@
 """The heat kernel by itself: its profile, and smoothing maps with it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
+from neuroharmonics import files
 from neuroharmonics.core.pictures import SurfacePicture
 from neuroharmonics.core.progress import Progress, silent, stage
+from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Figure, Summary, Table
 from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model, map_of, surface_of
 from neuroharmonics.scene.job import job
-from neuroharmonics.scene.spharm.bandwidth import Bandwidth, kernel_figures, kernel_plot
+from neuroharmonics.scene.saving import write_files
+from neuroharmonics.scene.spharm.bandwidth import Bandwidth, kernel_figures, kernel_plot, width_text
 from neuroharmonics.scene.spharm.results import first_map
 from neuroharmonics.scene.spharm.spheres import map_source
 from neuroharmonics.sphere import HeatKernelSmoother, mean_radius
@@ -27,9 +31,14 @@ class SphereSmoothingResult:
 
 @dataclass(frozen=True, eq=False)
 class HeatKernelResult:
-    """The summary has the figures "sigma" and "fwhm", and the profile as a plot and a table."""
+    """The summary has the figures "sigma" and "fwhm_radians", and the profile."""
 
     summary: Summary
+
+
+@write_files.register
+def _(result: HeatKernelResult, folder: Path) -> None:
+    files.write_table(result.summary.tables[0], folder / "kernel.csv")
 
 
 @job
@@ -40,20 +49,40 @@ def smooth_on_sphere(
     sphere: Node | None = None,
     *,
     sigma: float | None = None,
-    fwhm: float | None = None,
     fwhm_mm: float | None = None,
+    fwhm_radians: float | None = None,
+    fwhm: float | None = None,
     degree: int | None = None,
     estimator: str | None = None,
     zeros_missing: bool = False,
     progress: Progress = silent,
 ) -> SphereSmoothingResult:
-    """Smooth a model's map `array` with the heat kernel on its `sphere`, made if none is given.
+    """Smooth a model's map with the heat kernel on its sphere.
 
-    The smoothing is set as in `fit_spharm`. By default the `degree` takes in the whole kernel, and
-    the `estimator` suits the mesh. Missing values, and zeros if `zeros_missing`, come back as NaN.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+        A closed surface.
+    array : str
+        Its point array of one or several maps. NaN is missing, and stays so.
+    sphere : vtkMRMLModelNode, optional
+        The same mesh on a sphere. Without one, a sphere is made.
+    sigma, fwhm_mm, fwhm_radians, fwhm : float, optional
+        The smoothing, as in `fit_spharm`.
+    degree : int, optional
+        Where to cut the kernel off. By default the whole kernel is used.
+    estimator : "least-squares", "residual" or "quadrature", optional
+        By default, the one that suits the mesh.
+    zeros_missing : bool
+        Treat 0 as missing.
+
+    Returns
+    -------
+    SphereSmoothingResult
+        Its `model` is a copy of the surface, with the smoothed map under the same name.
     """
     bandwidth, values = (
-        Bandwidth(sigma, fwhm, fwhm_mm),
+        Bandwidth.of(sigma, fwhm_mm, fwhm_radians, fwhm),
         without_zeros(map_of(model, array), zeros_missing),
     )
     radius = mean_radius(surface_of(model))
@@ -71,7 +100,8 @@ def smooth_on_sphere(
             Figure("estimator", "Estimator", smoother.estimator),
         ],
         plots=[kernel_plot(weight, smoother.degree)],
-        pictures=[SurfacePicture(array, mapped.surface, maps)],
+        pictures=[SurfacePicture(array, mapped.surface, maps, array)],
+        headline=f"Smoothed {array} with a FWHM of {width_text(weight, smoother.degree, radius)}.",
     )
     return SphereSmoothingResult(result, mapped.add_sphere(scene, summary), summary)
 
@@ -82,18 +112,31 @@ def profile_heat_kernel(
     model: Node | None = None,
     *,
     sigma: float | None = None,
-    fwhm: float | None = None,
     fwhm_mm: float | None = None,
+    fwhm_radians: float | None = None,
+    fwhm: float | None = None,
     degree: int | None = None,
 ) -> HeatKernelResult:
-    """The profile, σ and FWHM of the kernel, whole or cut off at `degree`. It adds no node.
+    """The profile, σ and FWHM of the heat kernel on the sphere. It adds no node.
 
-    Millimetres are on the sphere that has the area of `model`.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode, optional
+        Millimetres are on the sphere that has this model's area.
+    sigma, fwhm_mm, fwhm_radians, fwhm : float, optional
+        The kernel's width, as in `fit_spharm`.
+    degree : int, optional
+        Where to cut the kernel off. By default it is whole.
+
+    Returns
+    -------
+    HeatKernelResult
+        Its summary has "sigma", "fwhm_radians" and, with a model, "fwhm_mm".
     """
     radius = None if model is None else mean_radius(surface_of(model))
-    weight = Bandwidth(sigma, fwhm, fwhm_mm).sigma_at(degree, radius)
+    weight = Bandwidth.of(sigma, fwhm_mm, fwhm_radians, fwhm).sigma_at(degree, radius)
     plot = kernel_plot(weight, degree)
     table = Table(plot.title, {plot.x_label: plot.x, **plot.series})
-    return HeatKernelResult(
-        Summary("Heat kernel", kernel_figures(weight, degree, radius), [table], [plot])
-    )
+    headline = f"σ = {as_text(weight)} gives a FWHM of {width_text(weight, degree, radius)}."
+    figures = kernel_figures(weight, degree, radius)
+    return HeatKernelResult(Summary("Heat kernel", figures, [table], [plot], headline=headline))

@@ -69,7 +69,18 @@ def store_fit(model: Node, fit: StoredFit) -> None:
 
 
 def spharm_settings(model: Node) -> SpharmSettings | None:
-    """The settings of a model that a SPHARM job made; None for any other model."""
+    """How a fitted model is drawn now.
+
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+        Any model.
+
+    Returns
+    -------
+    SpharmSettings or None
+        Its σ and degree; None for a model that holds no fit.
+    """
     require_node(model, "vtkMRMLModelNode")
     if model.GetPolyData() is None or not model.GetPolyData().GetNumberOfPoints():
         return None
