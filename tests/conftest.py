@@ -4,13 +4,15 @@ from pathlib import Path
 
 import pytest
 
+from support.lacking import lacking
+
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of real data that cannot ship with the project."""
     folder = os.environ.get("NEUROHARMONICS_DATA")
     if not folder or not Path(folder).is_dir():
-        pytest.skip("needs real data: set NEUROHARMONICS_DATA (see docs/contributing.md)")
+        lacking("needs real data: set NEUROHARMONICS_DATA (see docs/contributing.md)")
     return Path(folder)
 
 
@@ -50,9 +52,7 @@ def desktop(tmp_path, capfd):
         from standin.desktop import Desktop
         from standin.pythonqt import callback_errors
     except ImportError as error:
-        if os.environ.get("NEUROHARMONICS_FULL_TESTS"):
-            raise
-        pytest.skip(f"Qt lacks a system library (.ci/run lists them): {error}")
+        lacking(f"Qt lacks a system library (.ci/run lists them): {error}")
     import slicer
 
     callback_errors.clear()

@@ -1,9 +1,9 @@
 """Run the command or the tests from a clone, in an environment that this script makes.
 
     python3 tools/run.py demo --out demo     any neuroharmonics command
-    python3 tools/run.py test [pytest's arguments]
+    python3 tools/run.py test [--slow] [pytest's arguments]
 
-The environment is .venv in the clone. It is reused until pyproject.toml changes.
+Without --slow, the tests that are marked as slow are left out. The environment is .venv in the clone. It is reused until pyproject.toml changes.
 """
 
 import hashlib
@@ -37,7 +37,10 @@ def main(arguments: list[str]) -> int:
         sys.exit("NeuroHarmonics needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("[test]")
-        command = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", *arguments[1:]]
+        options = [word for word in arguments[1:] if word != "--slow"]
+        chosen = [] if "--slow" in arguments else ["-m", "not slow"]
+        workers = ["-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+        command = [PYTHON, "-m", "pytest", "-q", *workers, *chosen, *options]
         # The test processes already fill the cores.
         return subprocess.call(command, cwd=ROOT, env={"OPENBLAS_NUM_THREADS": "1", **os.environ})
     install("")
