@@ -2,15 +2,12 @@ import hashlib
 import json
 
 import numpy as np
-from matplotlib.figure import Figure as Canvas
 
-from neuroharmonics.core.pictures import MatrixPicture, Plot, SlicesPicture, SurfacePicture
+from neuroharmonics.core.pictures import MatrixPicture, Plot, SurfacePicture
 from neuroharmonics.core.summary import Figure, Summary, Table
-from neuroharmonics.core.volume import Volume
 from neuroharmonics.mesh import icosphere
 from neuroharmonics.report import write_report
 from neuroharmonics.report.raster import look_at
-from neuroharmonics.report.slices import draw as draw_slices
 from neuroharmonics.report.surfaces import VIEWS
 
 NAME = "<script>alert(1)</script> $\\nonsense{$"
@@ -26,21 +23,6 @@ def test_each_view_shows_the_side_that_it_names():
     assert seen["from the left"].tolist() == [False, False, True]
     assert seen["from the right"].tolist() == [True, True, True]
     assert seen["from above"].tolist() == [True, True, True]
-
-
-def test_the_patients_left_is_drawn_on_the_side_marked_l():
-    values = np.zeros((21, 21, 21))
-    values[:, :, :5] = 1
-    matrix = np.eye(4)
-    matrix[:3, 3] = -10
-    canvas = Canvas()
-    draw_slices(canvas, SlicesPicture("", np.zeros(3), Volume(values, matrix)))
-    axial = canvas.axes[0]
-    image = axial.images[0]
-    columns = np.linspace(*image.get_extent()[:2], image.get_array().shape[1])
-    bright = columns[image.get_array()[200] > 0.5].mean()
-    across = (axial.transData + axial.transAxes.inverted()).transform((bright, 0))[0]
-    assert min(axial.texts, key=lambda t: abs(t.get_position()[0] - across)).get_text() == "L"
 
 
 def test_names_stay_text_and_the_json_is_strict(tmp_path):

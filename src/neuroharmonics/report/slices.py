@@ -1,86 +1,206 @@
-"""Pictures of slices through volumes, laid out as Slicer shows them."""
+"""Pictures of slices through volumes, laid out as Slicer shows them, and their pieces.
 
+Each piece draws one `Plane` on matplotlib's `axes`, in millimetres from the plane's centre.
+"""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.pictures import SlicesPicture
+from neuroharmonics.core.colours import Colour
+from neuroharmonics.core.pictures.slices import Plane, Region, SlicesPicture, three_planes
 from neuroharmonics.core.volume import Volume
+from neuroharmonics.core.windowing import whole_window, window_around
 from neuroharmonics.report.scales import colour_mapper
 
-# Each plane's RAS axis across (which runs backwards, as in radiology), upward and through it.
-PLANES = {"Axial": (0, 1, 2), "Coronal": (0, 2, 1), "Sagittal": (1, 2, 0)}
-_PIXELS = 400
-_NEAR_MM = 3.0
 _MOST_IN_LEGEND = 16
 _BADGE = {"facecolor": "black", "linewidth": 0, "pad": 1.5}
+_NAME_POINTS = 7.5
 
 
 def draw(figure: Any, picture: SlicesPicture) -> None:
     figure.set_size_inches(9, 3.7)
     row = figure.subplots(1, 3)
-    overlay = picture.overlay
+    overlay, scan, window = picture.overlay, picture.background, picture.window
     mapper = None if overlay is None else colour_mapper(picture, [overlay.values])
-    shown: set[int] = set()
-    for axes, (name, (across, up, through)) in zip(row, PLANES.items(), strict=True):
-        points = _plane(picture, across, up, through)
-        u, v = points[0, :, across], points[:, 0, up]
-        place = {"origin": "lower", "extent": (u[0], u[-1], v[0], v[-1])}
-        if picture.background is not None:
-            grey = picture.background.sample(points)
-            known = grey[np.isfinite(grey)]
-            low, high = np.percentile(known, [0.5, 99.8]) if known.size else (0, 1)
-            axes.imshow(grey, cmap="gray", vmin=low, vmax=high, **place)
+    if scan is not None and window is None:
+        window = whole_window(scan)
+        if picture.width is not None:
+            window = window_around(scan, picture.centre, 0.3 * picture.width)
+    shown: dict[str, Any] = {}
+    for axes, (name, plane), through in zip(row, _planes(picture).items(), (2, 1, 0), strict=True):
+        where = f", {'RAS'[through]} = {picture.centre[through]:z.1f} mm"
+        frame(axes, plane, name + (where if picture.axes is None else ""))
+        if scan is not None:
+            draw_grey(axes, plane, scan, window)
         if overlay is not None and mapper is not None:
-            colours = mapper.to_rgba(overlay.sample(points, order=0))
-            axes.imshow(colours, alpha=0.85, **place)
+            colours = mapper.to_rgba(overlay.sample(plane.points(), order=0))
+            axes.imshow(colours, alpha=0.85, **_placed(plane))
         if picture.outlines is not None:
-            shown |= _outline(axes, picture, picture.outlines, points, (u, v))
-        for label, point in picture.points.items():
-            if abs(point[through] - picture.centre[through]) <= _NEAR_MM:
-                axes.plot(point[across], point[up], "+", color="yellow")
-                where = (point[across], point[up])
-                style = {"color": "yellow", "fontsize": 6, "textcoords": "offset points"}
-                axes.annotate(label, where, (3, 3), **style)
-        axes.set(xlim=(u[-1], u[0]), ylim=(v[0], v[-1]), xticks=[], yticks=[], facecolor="black")
-        axes.set_aspect("equal")
-        axes.set_title(f"{name}, {'RAS'[through]} = {picture.centre[through]:.1f} mm", fontsize=9)
-        for x, side in ((0.02, "RA"[across]), (0.94, "LP"[across])):
-            axes.text(x, 0.5, side, color="white", bbox=_BADGE, transform=axes.transAxes)
+            values = picture.outlines.sample(plane.points(400), order=0, outside=0)
+            for value in sorted({int(value) for value in np.unique(values)} & set(picture.labels)):
+                label, colour = picture.labels[value]
+                draw_contour(axes, plane, values == value, 0.5, colour)
+                shown[label] = colour
+        shown |= {each.name: each.colour for each in draw_regions(axes, plane, picture.regions)}
+        for centre, radius in picture.circles.values():
+            draw_circle(axes, plane, centre, radius)
+        draw_points(axes, plane, picture.points)
     if mapper is not None:
         figure.colorbar(mapper, ax=row, label=picture.unit, shrink=0.7)
-    if 0 < len(shown) <= _MOST_IN_LEGEND:
-        entries = [picture.labels[value] for value in sorted(shown)]
-        handles = [row[0].plot([], [], color=colour)[0] for _, colour in entries]
-        names = [name for name, _ in entries]
-        figure.legend(
-            handles, names, loc="outside lower center", ncols=6, frameon=False, fontsize=8
-        )
+    draw_legend(figure, shown, dashed=picture.circles)
 
 
-def _plane(picture: SlicesPicture, across: int, up: int, through: int) -> Array:
-    """World points (rows, columns, 3) of one square slice."""
-    middle, width = np.array(picture.centre, dtype=float), picture.width
-    if width is None:
-        volumes = (picture.background, picture.overlay, picture.outlines)
-        corners = next(volume for volume in volumes if volume is not None).grid.corners()
-        middle, width = corners.mean(axis=0), float(np.ptp(corners, axis=0).max())
-        middle[through] = picture.centre[through]
-    steps = np.linspace(-width / 2, width / 2, _PIXELS)
-    points = np.tile(middle, (_PIXELS, _PIXELS, 1))
-    points[..., across] += steps
-    points[..., up] += steps[:, None]
-    return points
+def frame(axes: Any, plane: Plane, title: str = "", *, sides: bool = True) -> None:
+    """A black ground of the plane's size. `sides` names the directions to the left and right."""
+    width, height = plane.size
+    axes.set(xlim=(-width / 2, width / 2), ylim=(-height / 2, height / 2), xticks=[], yticks=[])
+    axes.set(facecolor="black", aspect="equal", autoscale_on=False)
+    axes.set_title(title, fontsize=9)
+    if sides:
+        for x, sign, align in ((0.02, -1, "left"), (0.98, 1, "right")):
+            style = {"color": "white", "bbox": _BADGE, "ha": align, "va": "center"}
+            axes.text(x, 0.5, side_towards(sign * plane.across), transform=axes.transAxes, **style)
 
 
-def _outline(
-    axes: Any, picture: SlicesPicture, labels: Volume, points: Array, ticks: tuple[Array, Array]
-) -> set[int]:
-    """Draw the labels' borders along their voxels' edges, and return the labels drawn."""
-    values = labels.sample(points, order=0, outside=0)
-    present = {int(value) for value in np.unique(values)} & set(picture.labels)
-    for value in present:
-        colour = picture.labels[value][1]
-        axes.contour(*ticks, values == value, [0.5], colors=[colour], linewidths=1.0)
-    return present
+def side_towards(direction: Array) -> str:
+    """The letter of the nearest of the six anatomical directions."""
+    axis = int(np.argmax(np.abs(direction)))
+    return ("RAS" if direction[axis] > 0 else "LPI")[axis]
+
+
+def draw_grey(
+    axes: Any, plane: Plane, volume: Volume, window: tuple[float, float] | None = None
+) -> None:
+    """A scan, by default windowed for the tissue about the plane's centre."""
+    low, high = window or window_around(volume, plane.centre, 0.3 * min(plane.size))
+    axes.imshow(volume.sample(plane.points()), cmap="gray", vmin=low, vmax=high, **_placed(plane))
+
+
+def draw_contour(
+    axes: Any, plane: Plane, values: Array, level: float, colour: Any, thickness: float = 1.1
+) -> bool:
+    """The line on which `values`, sampled at `plane.points`, equal `level`; False if none."""
+    values = np.nan_to_num(values.astype(float))
+    if not values.min() < level < values.max():
+        return False
+    u, v = (
+        np.linspace(-side / 2, side / 2, count)
+        for side, count in zip(plane.size, values.shape[::-1], strict=True)
+    )
+    axes.contour(u, v, values, [level], colors=[colour], linewidths=thickness)
+    return True
+
+
+def draw_regions(axes: Any, plane: Plane, regions: Iterable[Region]) -> list[Region]:
+    """Outline the regions, and return those that the plane cuts."""
+    points = plane.points(200)
+    moved: dict[int, Array] = {}
+    drawn = []
+    for region in regions:
+        key = id(region.to_image)
+        if key not in moved:
+            moved[key] = points if region.to_image is None else region.to_image(points)
+        inside = region.image.grid.contains(moved[key])
+        values = np.zeros(inside.shape)
+        values[inside] = region.image.sample(moved[key][inside])
+        if draw_contour(axes, plane, values, region.level, region.colour):
+            drawn.append(region)
+    return drawn
+
+
+def draw_circle(axes: Any, plane: Plane, centre: Array, radius: float) -> None:
+    """Where a sphere meets the plane, dashed."""
+    u, v, depth = plane.place(centre)
+    if abs(depth) < radius:
+        ring = np.sqrt(radius**2 - depth**2) * np.exp(1j * np.linspace(0, 2 * np.pi, 90))
+        axes.plot(u + ring.real, v + ring.imag, "--", color="white", linewidth=0.9)
+
+
+def draw_points(
+    axes: Any,
+    plane: Plane,
+    points: Mapping[str, Array],
+    *,
+    colour: Any = "yellow",
+    near: float = 3.0,
+) -> None:
+    """Mark the points within `near` mm of the plane. Each name goes where it covers nothing."""
+    from matplotlib.patheffects import withStroke
+
+    half = np.array([*plane.size, 2 * near]) / 2
+    places = {name: plane.place(np.asarray(point, dtype=float)) for name, point in points.items()}
+    marks = {name: place[:2] for name, place in places.items() if (np.abs(place) <= half).all()}
+    # The layout is not settled yet, and may leave the axes somewhat smaller than they are now.
+    inches = axes.get_position().size * axes.figure.get_size_inches()
+    letter = _NAME_POINTS / 72 * float((plane.size / inches).max())
+    for name, spot in _name_places(marks, letter, half[:2]).items():
+        axes.plot(*marks[name], "+", color=colour, markersize=6, markeredgewidth=1)
+        if not name:
+            continue
+        line = {"arrowstyle": "-", "color": colour, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
+        axes.annotate(
+            name,
+            marks[name],
+            spot,
+            color=colour,
+            fontsize=_NAME_POINTS,
+            ha="center",
+            va="center",
+            arrowprops=line,
+            path_effects=[withStroke(linewidth=1.6, foreground="black")],
+        ).set_in_layout(False)
+
+
+def draw_legend(figure: Any, colours: Mapping[str, Colour], *, dashed: Iterable[str] = ()) -> None:
+    """The outlines' names below the figure, unless they are too many to read."""
+    from matplotlib.lines import Line2D
+
+    lines = {name: Line2D([], [], color=colour) for name, colour in colours.items()}
+    lines = lines if len(lines) <= _MOST_IN_LEGEND else {}
+    lines |= {name: Line2D([], [], color="grey", linestyle="--") for name in dashed}
+    if lines:
+        fitting = int(figure.get_figwidth() / (0.6 + 0.065 * max(map(len, lines))))
+        style = {"ncols": max(fitting, 1), "frameon": False, "fontsize": 8}
+        figure.legend(lines.values(), lines.keys(), loc="outside lower center", **style)
+
+
+def _name_places(marks: Mapping[str, Array], letter: float, half: Array) -> dict[str, Array]:
+    """The middle of each name: the nearest place that is in view and clear of marks and names."""
+    taken = [(mark, np.full(2, 0.45 * letter)) for mark in marks.values()]
+    turns = np.exp(1j * np.radians([45, 135, -45, -135, 0, 180, 90, -90, 20, 160, -20, -160]))
+    places = {}
+    for name, mark in marks.items():
+        size = letter * np.array([0.36 * len(name) + 0.1, 0.6])
+        places[name] = mark + size
+        for gap, turn in itertools.product(np.arange(0.7, 16, 0.8) * letter, turns):
+            way = np.array([turn.real, turn.imag])
+            spot = mark + gap * way + size * np.sign(way.round(6))
+            clear = all((np.abs(spot - other) >= size + reach).any() for other, reach in taken)
+            if clear and (np.abs(spot) + size <= half).all():
+                places[name] = spot
+                break
+        taken.append((places[name], size))
+    return places
+
+
+def _placed(plane: Plane) -> dict[str, Any]:
+    width, height = plane.size
+    return {"origin": "lower", "extent": (-width / 2, width / 2, -height / 2, height / 2)}
+
+
+def _planes(picture: SlicesPicture) -> dict[str, Plane]:
+    if picture.width is not None:
+        return three_planes(picture.centre, picture.width, picture.axes)
+    volumes = (picture.background, picture.overlay, picture.outlines)
+    corners = next(volume for volume in volumes if volume is not None).grid.corners()
+    planes = three_planes(picture.centre, float(np.ptp(corners, axis=0).max()), picture.axes)
+    middle = corners.mean(axis=0)
+    return {
+        name: replace(plane, centre=middle - plane.place(middle)[2] * plane.normal)
+        for name, plane in planes.items()
+    }
