@@ -33,8 +33,9 @@ class SphericalAnalysis(ScriptedLoadableModule):
             "try it, press <i>Load sample data</i>, then <i>Apply</i>.</p>"
             "<p>Methods: Chung, Dalton and Davidson, <i>Tensor-based cortical surface morphometry "
             "via weighted spherical harmonic representation</i>, IEEE Trans. Med. Imaging, 2008; "
-            "Chung, <i>Gauss-Weierstrass kernel smoothing on unit sphere</i>, 2005; and Chung's "
-            "expansion of cortical data in the eigenfunctions of a ball. Sample data: "
+            "Chung, <i>Gauss-Weierstrass kernel smoothing on unit sphere</i>, 2005; and Chung, "
+            "Wu and Alexander, <i>3D eigenfunction expansion of sparsely sampled 2D cortical "
+            "data</i>, ISBI, 2009. Sample data: "
             "FreeSurfer's fsaverage5 (Fischl et al. 1999); the sample cohort is simulated.</p>"
         )
 

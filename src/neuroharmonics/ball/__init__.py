@@ -1,6 +1,6 @@
 """Maps on surfaces carried into a volume by the Laplacian's eigenfunctions on a ball.
 
-After Chung's expansion of cortical data in 3-D; see ``docs/methods/ball.md``.
+After Chung, Wu and Alexander (2009); see ``docs/methods/ball.md``.
 """
 
 from neuroharmonics.ball.band import band_round

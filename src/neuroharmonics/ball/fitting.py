@@ -80,7 +80,7 @@ class BallFitter:
         """The expansion through all the points.
 
         "penalised" minimises mean (value − f)² + `penalty` · ∫ |∇f|² over the unit ball.
-        "iterative" is Chung's residual fitting, which has no penalty.
+        "iterative" is the residual fitting of Chung et al. (2009), which has no penalty.
         """
         return self._solve(self._all, self.degree, self.roots, method, penalty, progress)
 

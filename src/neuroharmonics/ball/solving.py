@@ -103,7 +103,7 @@ class NormalEquations:
         return solution, self._mean - float(np.vdot(means, solution))
 
     def iterative_residual(self, progress: Progress) -> tuple[Array, float]:
-        """Chung's Algorithm 1: each degree in turn is fitted to what the lower ones left."""
+        """Algorithm 1 of Chung et al. (2009): each degree is fitted to what the lower ones left."""
         solution = np.zeros_like(self._right)
         for l in range(self._degree + 1):
             progress((l / (self._degree + 1)) ** 3, "Fitting degree by degree")

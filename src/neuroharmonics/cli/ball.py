@@ -55,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--method",
         choices=METHODS,
         default=METHODS[0],
-        help="iterative is Chung's residual fitting (default: %(default)s)",
+        help="iterative is Chung et al.'s residual fitting (default: %(default)s)",
     )
     parser.add_argument(
         "--penalty", type=float, default=PENALTY, help="larger is smoother (default: %(default)g)"

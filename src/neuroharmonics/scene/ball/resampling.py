@@ -74,7 +74,7 @@ def surface_to_volume(
     degree, roots : int
         The angular and the radial detail.
     method : "penalised" or "iterative"
-        Penalised least squares, or Chung's iterative residual fitting.
+        Penalised least squares, or the residual fitting of Chung et al. (2009).
     penalty : float
         Larger is smoother. It has no unit.
     zeros_missing : bool

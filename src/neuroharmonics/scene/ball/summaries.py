@@ -38,8 +38,8 @@ def ball_figures(
 
 
 def error_plots(fitter: BallFitter, method: str, penalty: float, progress: Progress) -> list[Plot]:
-    """Chung's Figure 4, on held-out points: against degree at 5 roots and at all of them,
-    and against roots at degree 10 and at the highest."""
+    """Figure 4 of Chung et al. (2009), on held-out points: against degree at 5 roots and at all of
+    them, and against roots at degree 10 and at the highest."""
     degrees, roots = (
         np.unique(np.linspace(min(2, most), most, 6).round().astype(int))
         for most in (fitter.degree, fitter.roots)
