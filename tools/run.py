@@ -3,7 +3,8 @@
     python3 tools/run.py demo --out demo     any neuroharmonics command
     python3 tools/run.py test [--slow] [pytest's arguments]
 
-Without --slow, the tests that are marked as slow are left out. The environment is .venv in the clone. It is reused until pyproject.toml changes.
+Without --slow, the tests that are marked as slow are left out.
+The environment is .venv in the clone. It is reused until pyproject.toml changes.
 """
 
 import hashlib

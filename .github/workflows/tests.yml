@@ -55,6 +55,6 @@ jobs:
       - name: Download Slicer 5.10
         run: |
           mkdir "$RUNNER_TEMP/slicer"
-          curl --fail --location "https://download.slicer.org/download?os=linux&version=5.10.0" |
+          curl --fail --location "https://download.slicer.org/download?os=linux&stability=release&version=5.10.0" |
             tar --extract --gzip --strip-components=1 --directory "$RUNNER_TEMP/slicer"
       - run: NEUROHARMONICS_SLICER="$RUNNER_TEMP/slicer/Slicer" xvfb-run -a python tools/run.py test tests/desktop
