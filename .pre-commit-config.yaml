@@ -1,4 +1,4 @@
-# The hooks use the project's own environment: pip install -e ".[lint]" pre-commit
+# The hooks use the project's own environment: pip install -e ".[lint]"
 repos:
   - repo: local
     hooks:

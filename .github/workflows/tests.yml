@@ -20,7 +20,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      - run: python -m pip install -e ".[lint]" pre-commit
+      - run: python -m pip install -e ".[lint]"
       - run: pre-commit run --all-files
 
   tests:

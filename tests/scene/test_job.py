@@ -5,7 +5,7 @@ import pytest
 
 from neuroharmonics import Cancelled, Notice
 from neuroharmonics.core.notices import notify
-from neuroharmonics.core.summary import Summary
+from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.mesh import icosphere
 from neuroharmonics.nodes import add_model
 from neuroharmonics.nodes.display import show_map
@@ -35,3 +35,17 @@ def test_a_cancelled_job_leaves_no_node(scene):
     with pytest.raises(Cancelled):
         paint(scene, None, progress=cancel)
     assert list(scene.GetNodes()) == before
+
+
+def test_a_mapping_is_recorded_whole(scene):
+    summary = paint(scene, {"AC": 0.5, "PC": np.float32(2)}).summary
+    assert summary.parameters["source"] == {"AC": 0.5, "PC": 2}
+
+
+def test_a_summary_reads_like_a_dictionary():
+    summary = Summary("Areas", [Figure("area", "Area", 2.5), Figure("count", "Count", 3)])
+    assert "area" in summary
+    assert "volume" not in summary
+    assert dict(summary) == {"area": 2.5, "count": 3}
+    with pytest.raises(KeyError, match="area, count"):
+        summary["volume"]
