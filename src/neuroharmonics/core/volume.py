@@ -36,6 +36,24 @@ class Grid:
         """mm³."""
         return float(abs(np.linalg.det(self.ijk_to_ras[:3, :3])))
 
+    @property
+    def is_rectangular(self) -> bool:
+        """Whether the axes are at right angles, as ITK needs. A tilted CT's are not."""
+        axes = self.ijk_to_ras[:3, :3] / self.spacing
+        return bool(np.abs(axes.T @ axes - np.eye(3)).max() < 2e-5)
+
+    def rectangular(self) -> "Grid":
+        """This grid if it is rectangular; else one that covers it, with slices in its planes."""
+        if self.is_rectangular:
+            return self
+        turn, shear = np.linalg.qr(self.ijk_to_ras[:3, :3])
+        matrix = self.ijk_to_ras.copy()
+        matrix[:3, :3] = turn * np.diag(shear)
+        indices = apply_affine(np.linalg.inv(matrix), self.corners())
+        low, high = np.floor(indices.min(axis=0) + 0.05), np.ceil(indices.max(axis=0) - 0.05)
+        matrix[:3, 3] = apply_affine(matrix, low)
+        return Grid(tuple(int(n) + 1 for n in (high - low)[::-1]), matrix)
+
     def to_ras(self, indices: Array) -> Array:
         """World points of array indices (..., 3) in (k, j, i) order, as `np.argwhere` gives."""
         return apply_affine(self.ijk_to_ras, indices[..., ::-1])
@@ -72,3 +90,15 @@ class Volume:
         indices = np.moveaxis(self.grid.to_indices(points), -1, 0)
         values = map_coordinates(self.values, indices, np.float64, order=order, mode="nearest")
         return np.where(self.grid.contains(points), values, outside)
+
+    def resampled(self, grid: Grid, *, order: int = 1, outside: float = 0) -> "Volume":
+        """The image on another grid, in its own type. `order` is as in `sample`."""
+        values = np.empty(grid.shape, self.values.dtype)
+        indices = np.moveaxis(np.indices((1, *grid.shape[1:])), 0, -1)[0]
+        for k in range(len(values)):
+            points = grid.to_ras(indices + np.array([k, 0, 0]))
+            plane = self.sample(points, order=order, outside=outside)
+            if (missing := np.isnan(plane)).any():  # NaN does not spread to its neighbours.
+                plane[missing] = self.sample(points[missing], order=0, outside=outside)
+            values[k] = plane if values.dtype.kind == "f" else plane.round()
+        return Volume(values, grid.ijk_to_ras)

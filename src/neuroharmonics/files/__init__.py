@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from neuroharmonics.files.destinations import check_output
+from neuroharmonics.files.dicom.series import Series, list_series
 from neuroharmonics.files.file_kind import FileKind, identify
 from neuroharmonics.files.inputs import track_inputs
 from neuroharmonics.files.maps.formats import read_map
@@ -28,9 +29,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FileKind",
+    "Series",
     "attach_map",
     "check_output",
     "identify",
+    "list_series",
     "output_file",
     "output_folder",
     "read_label_map",

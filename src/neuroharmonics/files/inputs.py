@@ -1,5 +1,6 @@
 """Finding input files, remembering which were read, and reporting why one cannot be."""
 
+import hashlib
 import lzma
 import os
 import re
@@ -7,7 +8,7 @@ import struct
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path, PureWindowsPath
@@ -40,6 +41,12 @@ _SIGNS_OF_DAMAGE = (
 
 class FileError(InputError):
     """An `InputError` whose message already names its file."""
+
+
+class FileSet(type(Path())):  # type: ignore[misc]
+    """The path that stands for several `files` among the inputs, as a DICOM folder's does."""
+
+    files: tuple[Path, ...] = ()
 
 
 @contextmanager
@@ -86,22 +93,55 @@ def input_file(path: PathLike) -> Path:
         raise FileError(f"Cannot read {file}: permission is denied.")
     if not file.stat().st_size:
         raise FileError(f"Cannot read {file}: the file is empty. Save or copy it again.")
-    for paths in _trackers.get():
-        if file.absolute() not in paths:
-            paths.append(file.absolute())
+    _track(file.absolute())
     return file
+
+
+def track_as_one(path: PathLike, files: Iterable[Path]) -> None:
+    """Record `files` as the one input `path`, so that their own names reach no report."""
+    together = FileSet(Path(path).absolute())
+    together.files = tuple(dict.fromkeys(file.absolute() for file in files))
+    _track(together)
+
+
+def files_of(tracked: Path) -> tuple[Path, ...]:
+    """The file or files that a tracked input stands for."""
+    return getattr(tracked, "files", ()) or (tracked,)
+
+
+def sha256_of(tracked: Path) -> str:
+    """The SHA-256 of a file; for several, that of their own SHA-256s, sorted, one to a line."""
+    digests = []
+    for file in files_of(tracked):
+        with open(file, "rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    lines = "".join(f"{digest}\n" for digest in sorted(digests))
+    return digests[0] if len(digests) == 1 else hashlib.sha256(lines.encode()).hexdigest()
+
+
+def _track(path: Path) -> None:
+    for paths in _trackers.get():
+        if path not in paths:
+            paths.append(path)
 
 
 @contextmanager
 def reading(path: PathLike) -> Iterator[Path]:
-    """`input_file`, then make whatever goes wrong in the block one error that names the file.
+    """`input_file`, and `naming` it."""
+    file = input_file(path)
+    with naming(file):
+        yield file
+
+
+@contextmanager
+def naming(file: PathLike) -> Iterator[None]:
+    """Make whatever goes wrong in the block one error that names the file or folder being read.
 
     Parsers therefore raise `InputError` with the cause alone, worded to follow a colon.
     """
-    file = input_file(path)
     try:
         with np.errstate(all="ignore"):  # Damaged numbers overflow on the way to being refused.
-            yield file
+            yield
     except FileError:
         raise
     except InputError as error:
@@ -120,15 +160,15 @@ def cut_short(what: str) -> InputError:
     return InputError(f"it is cut short: it ends before the end of {what}. Save or copy it again.")
 
 
-def split_part(path: PathLike) -> tuple[str, str | None]:
+def split_part(path: PathLike, *, folders: bool = False) -> tuple[str, str | None]:
     """Split ``FILE#PART``, which picks one point set, array or sheet of a file that has several.
 
-    A name that exists as it stands is never split.
+    A name that exists as it stands is never split, and a folder's only if `folders` are read.
     """
     text = os.path.expanduser(path)
     if not os.path.exists(text):
         for place, letter in enumerate(text):
-            if letter == "#" and os.path.isfile(text[:place]):
+            if letter == "#" and (os.path.exists if folders else os.path.isfile)(text[:place]):
                 return text[:place], text[place + 1 :]
     return text, None
 

@@ -15,7 +15,9 @@ from neuroharmonics.core.volume import Volume
 from neuroharmonics.files import storage
 from neuroharmonics.files.colour_tables import read_label_names
 from neuroharmonics.files.coordinates import checked_system
-from neuroharmonics.files.inputs import PathLike, bare_name, reading, split_part
+from neuroharmonics.files.dicom.series import choose_series, names_dicom
+from neuroharmonics.files.dicom.stacking import stacked
+from neuroharmonics.files.inputs import PathLike, bare_name, naming, reading, split_part
 from neuroharmonics.files.landmarks.formats import read_point_set
 from neuroharmonics.files.maps.formats import read_stored_map
 from neuroharmonics.files.origins import origin_of, set_origin
@@ -28,7 +30,7 @@ from neuroharmonics.nodes import add_label_map, add_points, add_volume
 from neuroharmonics.nodes.host import Node, Scene, add_node, require_node, undone_on_failure
 from neuroharmonics.nodes.models import map_names, set_map
 from neuroharmonics.nodes.regions import set_region_names
-from neuroharmonics.nodes.volumes import present_labels
+from neuroharmonics.nodes.volumes import present_labels, set_modality
 
 
 def read_landmarks(scene: Scene, path: PathLike, *, coordinates: str | None = None) -> Node:
@@ -94,7 +96,18 @@ def attach_map(model: Node, source: PathLike) -> str:
 
 
 def read_volume(scene: Scene, path: PathLike) -> Node:
-    """A new scalar volume from NIfTI, NRRD or MGZ, with its voxels in the file's order."""
+    """A new scalar volume from NIfTI, NRRD or MGZ, with its voxels in the file's order; or DICOM.
+
+    DICOM is a folder, or any one file of a series. Of several series, ``FOLDER#2`` picks the
+    second in `list_series`.
+    """
+    if names_dicom(path):
+        _require_scene(scene)
+        series = choose_series(path)
+        with undone_on_failure(scene):
+            node = add_volume(scene, stacked(series), series.name)
+            set_modality(node, series.modality)
+            return node
     with _loading(scene, path) as file:
         return add_volume(scene, read_image(file), bare_name(file))
 
@@ -105,17 +118,23 @@ def read_label_map(scene: Scene, path: PathLike, *, names: PathLike | None = Non
     `names` is a colour table of Slicer, FreeSurfer or ITK-SNAP, or a CSV of numbers and names.
     """
     labels = {} if names is None else read_label_names(names)
-    with _loading(scene, path) as file:
-        image = read_image(file)
+    _require_scene(scene)
+    if names_dicom(path):
+        series = choose_series(path)
+        image, file, name = stacked(series), Path(series.path), series.name
+    else:
+        with reading(path) as file:
+            image, name = read_image(file), bare_name(file)
+            if names is None and volume_format(file) == "nrrd":
+                labels = _segment_names(file)
+    with naming(file), undone_on_failure(scene):
         volume = Volume(as_labels(image.values), image.ijk_to_ras)
-        if names is None and volume_format(file) == "nrrd":
-            labels = _segment_names(file)
         if names is not None and (unnamed := set(present_labels(volume.values)) - labels.keys()):
             notify(
                 f"{Path(names).name} has no name for the labels {listed(sorted(unnamed))} of "
                 f"{file.name}. Is it the right table?"
             )
-        return add_label_map(scene, volume, bare_name(file), labels)
+        return add_label_map(scene, volume, name, labels)
 
 
 def read_segmentation(scene: Scene, path: PathLike) -> Node:
@@ -134,6 +153,8 @@ def read_structure(
 
     `coordinates` is as in `read_model`, and `names` as in `read_label_map`.
     """
+    if names_dicom(path):
+        return read_label_map(scene, path, names=names)
     with reading(split_part(path)[0]) as file:
         is_image, is_segmentation = volume_format(file) is not None, nrrd.is_segmentation(file)
     if not is_image:

@@ -19,7 +19,7 @@ from typing import Any
 
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import notify
-from neuroharmonics.files.inputs import FileError, PathLike, extension, tracked_inputs
+from neuroharmonics.files.inputs import FileError, PathLike, extension, files_of, tracked_inputs
 
 _STAGE_PREFIX = f".neuroharmonics-partial-{zlib.crc32(socket.gethostname().encode()):08x}-"
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -109,7 +109,7 @@ def _named(path: PathLike) -> Path:
 def _check_replaceable(file: Path) -> None:
     if not os.path.exists(file):
         return
-    for source in tracked_inputs():
+    for source in (each for tracked in tracked_inputs() for each in files_of(tracked)):
         if os.path.exists(source) and os.path.samefile(source, file):
             raise FileError(
                 f"Cannot write {file}: it would overwrite the input {source}. "

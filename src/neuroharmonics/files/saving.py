@@ -1,5 +1,7 @@
 """Nodes to files, in world coordinates. The node is not changed."""
 
+from pathlib import Path
+
 import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 from vtkmodules.vtkFiltersCore import vtkReverseSense
@@ -58,7 +60,7 @@ def write_node(
                     f"{file.name} holds the mesh without {listed(map_names(node))}; .vtp keeps all."
                 )
         elif kind == "volume":
-            volume = volume_of(node)
+            volume = _for_nifti(node, file) if ".nii" in extension(file) else volume_of(node)
             write_frames(Volume(volume.values[None], volume.ijk_to_ras), file)
         else:
             storage.write_from(node, file)
@@ -81,6 +83,22 @@ def world_mesh(model: Node) -> vtkPolyData:
         step.SetInputConnection(moved.GetOutputPort())
     step.Update()
     return step.GetOutput()
+
+
+def _for_nifti(node: Node, file: Path) -> Volume:
+    """Slicer and ITK refuse a NIfTI file whose axes are not at right angles."""
+    volume = volume_of(node)
+    grid = volume.grid.rectangular()
+    if grid.shape == volume.grid.shape:
+        return Volume(volume.values, grid.ijk_to_ras)
+    notify(
+        f"{file.name} was resampled onto a rectangular grid, since Slicer cannot open a tilted "
+        "NIfTI file. To keep the voxels as they are, save it as .nrrd."
+    )
+    if node.IsA("vtkMRMLLabelMapVolumeNode"):
+        return volume.resampled(grid, order=0)
+    corners = volume.values[np.ix_([0, -1], [0, -1], [0, -1])]
+    return volume.resampled(grid, outside=np.sort(corners, axis=None)[3])
 
 
 def _point_set_of(markups: Node) -> PointSet:

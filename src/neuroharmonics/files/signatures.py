@@ -1,6 +1,7 @@
 """Telling formats by a file's first bytes, since names often do not say or say wrongly."""
 
 import gzip
+import os
 import re
 import zlib
 from pathlib import Path
@@ -70,9 +71,19 @@ def volume_format(file: Path) -> str | None:
         return "nifti"
     if head.startswith(b"NRRD"):
         return "nrrd"
-    if head.startswith(b"\0\0\0\1") and extension(file) in (".mgh", ".mgz", ".mgh.gz"):
+    # FreeSurfer keeps an intent code in the middle bytes of the version, which is 1.
+    if head[:4:3] == b"\0\1" and extension(file) in (".mgh", ".mgz", ".mgh.gz"):
         return "mgh"
     return None
+
+
+def is_dicom(file: Path) -> bool:
+    """By its mark; or, in old exports that have none, by an early tag of group 2 or 8."""
+    if not os.path.isfile(file) or not os.access(file, os.R_OK):
+        return False
+    head = first_bytes(file, 132)
+    unmarked = rb"[\x02\x08]\0[\0\1\5\x08\x16]\0([A-Z]{2}[^\0]\0|[^\0]\0\0\0)"
+    return head[128:] == b"DICM" or bool(re.match(unmarked, head))
 
 
 def map_format(file: Path) -> str | None:

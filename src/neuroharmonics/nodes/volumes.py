@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import slicer
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
@@ -26,6 +27,7 @@ Labels = Mapping[int, tuple[str, Colour]]
 
 # A colour table has a row for every number up to its highest label.
 _HIGHEST_COLOURED_LABEL = 1_000_000
+_MODALITY = "DICOM.Modality"
 
 
 def volume_of(node: Node) -> Volume:
@@ -73,6 +75,20 @@ def add_volume(scene: Scene, volume: Volume, name: str) -> Node:
     set_volume(node, volume)
     node.CreateDefaultDisplayNodes()
     return node
+
+
+def set_modality(node: Node, modality: str) -> None:
+    node.SetAttribute(_MODALITY, modality)
+
+
+def modality_of(node: Node) -> str | None:
+    """Such as "MR" or "CT", if it was read from DICOM, here or by Slicer's own module."""
+    modality = node.GetAttribute(_MODALITY)
+    if not modality and node.GetScene() is not None:
+        tree = slicer.vtkMRMLSubjectHierarchyNode.GetSubjectHierarchyNode(node.GetScene())
+        item = tree.GetItemByDataNode(node) if tree else 0
+        modality = item and tree.GetItemAttribute(item, _MODALITY)
+    return str(modality) if modality else None
 
 
 def add_label_map(scene: Scene, volume: Volume, name: str, labels: Labels | None = None) -> Node:

@@ -39,7 +39,7 @@ def read_frames(file: Path) -> Volume:
             return frames
     if extension(file) in (".nii", ".nii.gz") and len(unpacked_head(file)) < 348:
         raise cut_short("its header")
-    raise InputError("it is not a volume. Give NIfTI (.nii, .nii.gz), NRRD or MGZ.")
+    raise InputError("it is not a volume. Give NIfTI, NRRD, MGZ or a folder of DICOM files.")
 
 
 def image_shape(file: Path) -> list[int]:

@@ -1,27 +1,31 @@
 """NIfTI-1 and NIfTI-2 images.
 
-ITK's reader turns NaN into 0 and pads a short file with zeros, both silently, so it is not used.
+ITK says where an image lies, as it does for Slicer. The voxels are read here, because ITK turns
+NaN into 0 and pads a short file with zeros, both silently.
 """
 
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from neuroharmonics.core.arrays import LPS_TO_RAS, Array, apply_affine
+from neuroharmonics.core.arrays import Array, apply_affine
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Grid, Volume
 from neuroharmonics.files.inputs import cut_short
-from neuroharmonics.files.signatures import open_unpacked
-from neuroharmonics.files.volumes.voxels import read_voxels
+from neuroharmonics.files.signatures import open_unpacked, unpacked_head
+from neuroharmonics.files.volumes.voxels import ijk_to_ras_of, read_voxels
+from neuroharmonics.files.vtk_log import captured_log
 
 # Each field's type and offset, in version 1 and in version 2.
 _FIELDS = {
     "size": (("i4", 0), ("i4", 0)),
     "magic": (("S4", 344), ("S4", 4)),
     "dim": (("8i2", 40), ("8i8", 16)),
+    "intent": (("i2", 68), ("i4", 504)),
     "datatype": (("i2", 70), ("i2", 12)),
     "bitpix": (("i2", 72), ("i2", 14)),
     "pixdim": (("8f4", 76), ("8f8", 104)),
@@ -34,19 +38,25 @@ _FIELDS = {
     "qoffset": (("3f4", 268), ("3f8", 376)),
     "sform": (("(3,4)f4", 280), ("(3,4)f8", 400)),
 }
+_PLACING_FIELDS = ("pixdim", "units", "qform_code", "sform_code", "quaternion", "qoffset", "sform")
 _HEADER_BYTES = (348, 540)
+_GLMIN_OFFSET = 144
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4"}
 _TYPES |= {1024: "i8", 1280: "u8"}
-_SCANNER, _MILLIMETRES = 1, 2
+_SCANNER, _MILLIMETRES, _VECTOR = 1, 2, 1007
 _MILLIMETRES_PER_UNIT = {1: 1e3, 3: 1e-3}
 
 
 def read(file: Path) -> Volume:
     """An image whose `values` are (frames, k, j, i)."""
     header, values = read_values(file)
-    matrix = _placement(header, Grid(values.shape[1:], np.eye(4)), file)
-    matrix[:3] *= _MILLIMETRES_PER_UNIT.get(int(header["units"]) & 7, 1.0)
-    return Volume(values, matrix)
+    return Volume(values, _placement(header, Grid(values.shape[1:], np.eye(4)), file))
+
+
+def slicer_reads(file: Path) -> bool:
+    """Slicer refuses NIfTI-2, and a shear that no qform stands in for."""
+    header = parse_header(unpacked_head(file))
+    return header.dtype.itemsize == _HEADER_BYTES[0] and _placed_by_itk(header) is not None
 
 
 def parse_header(head: bytes) -> Any:
@@ -58,7 +68,10 @@ def parse_header(head: bytes) -> Any:
 
 
 def shape_in(header: Any) -> list[int]:
-    return list(header["dim"][1:][: header["dim"][0]].tolist())
+    shape = list(header["dim"][1:][: header["dim"][0]].tolist())
+    if shape[:1] == [-1] and "glmin" in header.dtype.names:  # FreeSurfer's way past 32,767 values
+        shape[0] = int(header["glmin"])
+    return shape
 
 
 def read_values(file: Path) -> tuple[Any, Array]:
@@ -77,14 +90,20 @@ def read_values(file: Path) -> tuple[Any, Array]:
     return header, values.reshape(-1, *[*shape, 1, 1][2::-1])
 
 
-def encode(volume: Volume) -> bytes:
-    """An image whose `values` are (frames, k, j, i)."""
+def encode(volume: Volume, *, vectors: bool = False) -> bytes:
+    """An image whose `values` are (frames, k, j, i).
+
+    Frames that are the components of `vectors` get the one intent code that every version of ITK
+    reads as a vector image, and leaves in LPS.
+    """
     values, matrix = volume.values, volume.ijk_to_ras
     version = int(max(values.shape) > 32767)
     header = np.zeros((), _header_type(version).newbyteorder("<"))
     header["size"], header["offset"] = _HEADER_BYTES[version], _HEADER_BYTES[version] + 4
     header["magic"] = (b"n+1", b"n+2")[version]
     header["dim"] = [3 + (len(values) > 1), *values.shape[::-1], 1, 1, 1]
+    if vectors:
+        header["dim"], header["intent"] = [5, *values.shape[:0:-1], 1, len(values), 1, 1], _VECTOR
     header["datatype"] = {np.dtype(kind): code for code, kind in _TYPES.items()}[values.dtype]
     header["bitpix"], header["units"] = 8 * values.itemsize, _MILLIMETRES
     header["scaling"] = 1, 0
@@ -92,7 +111,7 @@ def encode(volume: Volume) -> bytes:
     spacing = np.linalg.norm(matrix[:3, :3], axis=0)
     handedness = np.sign(np.linalg.det(matrix))
     header["pixdim"] = [handedness, *spacing, 1, 1, 1, 1]
-    if _is_rectangular(matrix):
+    if Grid(values.shape[1:], matrix).is_rectangular:
         turn = Rotation.from_matrix(matrix[:3, :3] / spacing * [1, 1, handedness])
         header["quaternion"] = turn.as_quat(canonical=True)[:3]
         header["qform_code"], header["qoffset"] = _SCANNER, matrix[:3, 3]
@@ -103,39 +122,83 @@ def encode(volume: Volume) -> bytes:
 
 
 def _header_type(version: int) -> np.dtype:
-    formats, offsets = zip(*(field[version] for field in _FIELDS.values()), strict=True)
-    layout = {"names": list(_FIELDS), "formats": formats, "offsets": offsets}
+    fields = {name: places[version] for name, places in _FIELDS.items()}
+    fields |= {} if version else {"glmin": ("i4", _GLMIN_OFFSET)}
+    formats, offsets = zip(*fields.values(), strict=True)
+    layout = {"names": list(fields), "formats": formats, "offsets": offsets}
     return np.dtype({**layout, "itemsize": _HEADER_BYTES[version]})  # type: ignore[call-overload]
 
 
-def _is_rectangular(matrix: Array) -> bool:
-    axes = matrix[:3, :3] / np.linalg.norm(matrix[:3, :3], axis=0)
-    return bool(np.allclose(axes.T @ axes, np.eye(3), atol=1e-4))
-
-
 def _placement(header: Any, grid: Grid, file: Path) -> Array:
-    """Voxel indices to RAS. Between the header's two matrices, the choice is Slicer's."""
-    spacing = np.where(header["pixdim"][1:4] != 0, np.abs(header["pixdim"][1:4]), 1).astype(float)
-    sform = np.vstack([header["sform"], [0, 0, 0, 1]]).astype(float)
-    if header["qform_code"] <= 0:
-        if header["sform_code"] > 0:
-            return sform
-        notify(f"{file.name} does not say how it is oriented, so LPS was assumed, as Slicer does.")
-        return np.diag([*spacing * LPS_TO_RAS, 1])
+    """Voxel indices to RAS millimetres: as ITK has it, or else as the header does."""
+    forms, matrix = _forms(header), _placed_by_itk(header)
+    if not forms:
+        notify(
+            f"{file.name} does not say how it is oriented, so LPS was assumed, as Slicer does. "
+            "Check its left and right."
+        )
+    if matrix is None:
+        if not forms:
+            raise InputError("its header gives its voxels no size. Save or copy it again.")
+        return next(iter(forms.values()))
+    gaps = {name: _gap(form, matrix, grid) for name, form in forms.items()}
+    if any(gaps.values()):
+        used = next((f"its {name}" for name, gap in gaps.items() if not gap), "its voxel sizes")
+        parts = "sform and qform" if len(forms) == 2 else f"{next(iter(forms))} and voxel sizes"
+        mirrored = any(np.linalg.det(form @ matrix) < 0 for form in forms.values())
+        notify(
+            f"The header of {file.name} contradicts itself: its {parts} differ by up to "
+            f"{max(gaps.values()):.3g} mm{', and by a mirror' * mirrored}. It was placed by "
+            f"{used}, as in Slicer; other programs may differ. Check its "
+            f"{'left and right' if mirrored else 'place'}, or repair the header."
+        )
+    return matrix
+
+
+def _placed_by_itk(header: Any) -> Array | None:
+    """ITK is shown only the fields that place the image, so that it serves NIfTI-2 as well."""
+    import SimpleITK
+
+    content = bytearray(encode(Volume(np.zeros((1, 2, 2, 2), np.uint8), np.eye(4))))
+    probe = np.frombuffer(content, _header_type(0).newbyteorder("<"), 1)
+    used = {"quaternion": "qform_code", "qoffset": "qform_code", "sform": "sform_code"}
+    for name in _PLACING_FIELDS:
+        probe[name] = header[name] if name not in used or header[used[name]] > 0 else 0
+    probe["pixdim"][0, 4:] = 1
+    if not all(np.isfinite(probe[name]).all() for name in _PLACING_FIELDS):
+        return None  # ITK's decompositions do not end on such numbers.
+    reader = SimpleITK.ImageFileReader()
+    reader.SetImageIO("NiftiImageIO")
+    with tempfile.TemporaryDirectory() as folder, captured_log():
+        (file := Path(folder, "header.nii")).write_bytes(content)
+        reader.SetFileName(str(file))
+        try:
+            reader.ReadImageInformation()
+        except RuntimeError:
+            return None
+    return ijk_to_ras_of(reader)
+
+
+def _forms(header: Any) -> dict[str, Array]:
+    """The matrices that the header states, as the NIfTI standard reads them. The sform is first."""
+    forms = {}
+    if header["sform_code"] > 0:
+        forms["sform"] = header["sform"].astype(float)
     vector = header["quaternion"].astype(float)
-    scalar = np.sqrt(remainder) if (remainder := 1 - vector @ vector) > 1e-7 else 0.0
-    qform = np.eye(4)
-    handedness = [1, 1, -1 if header["pixdim"][0] < 0 else 1]
-    qform[:3, :3] = Rotation.from_quat([*vector, scalar]).as_matrix() * spacing * handedness
-    qform[:3, 3] = header["qoffset"]
-    if header["sform_code"] <= 0:
-        return qform
-    gap = np.linalg.norm(apply_affine(sform - qform, grid.corners()), axis=1).max()
-    if gap <= 0.25 * spacing.min():
-        return sform
-    by_sform = header["sform_code"] == _SCANNER and _is_rectangular(sform)
-    notify(
-        f"The two placements in the header of {file.name}, sform and qform, differ by up to "
-        f"{gap:.3g} mm. The {'sform' if by_sform else 'qform'} was used, as Slicer does."
-    )
-    return sform if by_sform else qform
+    if header["qform_code"] > 0 and np.isfinite(vector).all():
+        spacing = np.where(header["pixdim"][1:4] != 0, np.abs(header["pixdim"][1:4]), 1.0)
+        scalar = np.sqrt(remainder) if (remainder := 1 - vector @ vector) > 1e-7 else 0.0
+        handedness = [1, 1, -1 if header["pixdim"][0] < 0 else 1]
+        axes = Rotation.from_quat([*vector, scalar]).as_matrix() * spacing * handedness
+        forms["qform"] = np.column_stack([axes, header["qoffset"]])
+    unit = _MILLIMETRES_PER_UNIT.get(int(header["units"]) & 7, 1.0)
+    return {name: np.vstack([unit * form, [0, 0, 0, 1]]) for name, form in forms.items()}
+
+
+def _gap(one: Array, other: Array, grid: Grid) -> float:
+    """How far apart two matrices put a voxel, at most; 0 if rounding explains it."""
+    apart, spacing = one - other, np.linalg.norm(other[:3, :3], axis=0)
+    # Near a half turn, a quaternion in single precision keeps only three digits of the angle.
+    if (np.abs(apart[:3]) <= [*1e-3 * spacing, 0.01 * spacing.min()]).all():
+        return 0.0
+    return float(np.linalg.norm(apply_affine(apart, grid.corners()), axis=1).max())

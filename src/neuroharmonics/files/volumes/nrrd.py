@@ -14,7 +14,7 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.files.inputs import cut_short, first_bytes, input_file
-from neuroharmonics.files.volumes.voxels import check_shape, chunks, packed
+from neuroharmonics.files.volumes.voxels import check_shape, chunks, ijk_to_ras_of, packed
 from neuroharmonics.files.vtk_log import captured_log, plain_cause
 
 _LONGEST_HEADER = 2**22
@@ -36,12 +36,9 @@ def read(file: Path) -> Volume:
         raise InputError(f"it is damaged ({cause}). Save or copy it again.") from error
     if image.GetDimension() != 3:
         raise InputError(f"it has {image.GetDimension()} dimensions. Give a 3-D image.")
-    matrix = np.eye(4)
-    matrix[:3, :3] = np.reshape(image.GetDirection(), (3, 3)) * image.GetSpacing()
-    matrix[:3, 3] = image.GetOrigin()
-    matrix[:3] *= LPS_TO_RAS[:, None]
     values = SimpleITK.GetArrayFromImage(image)
-    return Volume(values[None] if values.ndim == 3 else np.moveaxis(values, 3, 0), matrix)
+    frames = values[None] if values.ndim == 3 else np.moveaxis(values, 3, 0)
+    return Volume(frames, ijk_to_ras_of(image))
 
 
 def header(file: Path) -> tuple[dict[str, str], int]:

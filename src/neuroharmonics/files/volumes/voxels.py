@@ -3,12 +3,12 @@
 import gzip
 import math
 from collections.abc import Iterator, Sequence
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from neuroharmonics.core import limits
-from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.arrays import LPS_TO_RAS, Array
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.files.inputs import cut_short
 
@@ -43,6 +43,15 @@ def read_voxels(stream: IO[bytes], shape: Sequence[int], kind: np.dtype) -> Arra
         content += chunk
     values = np.frombuffer(content, kind).reshape(shape[::-1])
     return values.astype(kind.newbyteorder("="), copy=False)
+
+
+def ijk_to_ras_of(image: Any) -> Array:
+    """The matrix of a 3-D SimpleITK image, or of a reader that has read its header."""
+    matrix = np.eye(4)
+    matrix[:3, :3] = np.reshape(image.GetDirection(), (3, 3)) * image.GetSpacing()
+    matrix[:3, 3] = image.GetOrigin()
+    matrix[:3] *= LPS_TO_RAS[:, None]
+    return matrix
 
 
 def packed(content: bytes) -> bytes:
