@@ -112,7 +112,8 @@ def _folded(title: str, body: str) -> str:
 
 def _image(picture: Picture, png: bytes) -> str:
     encoded = base64.b64encode(png).decode()
-    return f'<img alt="{escape(picture.title)}" src="data:image/png;base64,{encoded}">'
+    attributes = f'class="{picture.drawn_by}" alt="{escape(picture.title)}"'
+    return f'<img {attributes} src="data:image/png;base64,{encoded}">'
 
 
 def _list(texts: Iterable[str]) -> str:
