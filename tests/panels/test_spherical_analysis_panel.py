@@ -92,7 +92,7 @@ def test_thickness_goes_into_a_volume_on_the_left(user):
     assert volume.grid.to_ras(np.argwhere(known))[:, 0].mean() < -20
     assert 2 < volume.values[known].mean() < 3
     view = user.scene.GetSingletonNode("Red", "vtkMRMLSliceCompositeNode")
-    assert view.GetForegroundVolumeID() == node.GetID()
+    assert view.GetBackgroundVolumeID() == node.GetID()
 
 
 def test_the_simulated_cohort_shows_its_planted_effect(user, tmp_path):

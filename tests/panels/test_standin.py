@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.standin
+
 
 @pytest.fixture
 def ui(open_panel):

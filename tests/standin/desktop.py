@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import sys
 import types
 import unittest
@@ -10,7 +11,8 @@ from pathlib import Path
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 import slicer
-from PySide6 import QtCore, QtWidgets
+import vtk
+from PySide6 import QtCore, QtGui, QtTest, QtWidgets
 
 from neuroharmonics.nodes import new_scene
 from standin import widgets
@@ -18,13 +20,25 @@ from standin.pythonqt import WrappedClass, Wrapper, unwrap, wrap
 
 _QT_CLASSES = [
     "QApplication",
+    "QEvent",
     "QFile",
     "QFileDialog",
     "QMessageBox",
     "QProgressDialog",
+    "QShortcut",
+    "QKeySequence",
     "Qt",
     "QTimer",
 ]
+
+
+def _print_unless_expected(kind, context, message):
+    """Qt knows neither the stand-in widgets' enums nor, off the screen, window sizes."""
+    if not re.search("-type property .* could not be read|This plugin does not support", message):
+        print(message, file=sys.stderr)
+
+
+QtCore.qInstallMessageHandler(_print_unless_expected)
 
 
 class ScriptedLoadableModule:
@@ -94,6 +108,8 @@ class ModuleFrame(Wrapper):
 class Desktop:
     """One application with an empty scene. `messages` has the text of every message box."""
 
+    real = False
+
     def __init__(self, scratch):
         self.scratch = scratch
         self.qt_application = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
@@ -101,11 +117,13 @@ class Desktop:
         self.messages = []
         self.agrees = False
         self.scene = new_scene()
-        for name in ("Red", "Yellow", "Green"):
-            for node in (slicer.vtkMRMLSliceNode(), slicer.vtkMRMLSliceCompositeNode()):
-                node.SetLayoutName(name)
-                self.scene.AddNode(node)
+        self.scene.AddObserver(self.scene.NodeAddedEvent, _add_composite_node)
+        self._layouts = slicer.vtkMRMLLayoutLogic()
+        self._layouts.SetMRMLScene(self.scene)
+        layout = self._layouts.GetLayoutNode()
+        layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
         self._install()
+        importlib.import_module("neuroharmonics.panels.layouts").follow_application()
 
     def load_module(self, folder, name):
         """Start a module as Slicer does: its folder on the path, then its class."""
@@ -130,6 +148,27 @@ class Desktop:
         frame.show()
         return widget
 
+    def leave_and_return(self, widget):
+        widget.exit()
+        widget.enter()
+
+    def settle(self):
+        self.qt_application.processEvents()
+
+    def activate(self, box, index):
+        unwrap(box).activated.emit(index)
+
+    def click_row(self, view, row):
+        unwrap(view).clicked.emit(unwrap(view).model().index(row, 0))
+
+    def press_key(self, key):
+        self.window.activateWindow()
+        self.settle()
+        QtTest.QTest.keySequence(self.window, QtGui.QKeySequence(key))
+
+    def picture(self, name):
+        """There are no views to picture."""
+
     def close(self):
         if self.window is None:
             return
@@ -150,13 +189,17 @@ class Desktop:
         slicer.app = types.SimpleNamespace(
             applicationLogic=lambda: application,
             applicationName="Slicer",
+            connect=lambda signal, slot: True,
             layoutManager=lambda: None,
             processEvents=self.qt_application.processEvents,
             temporaryPath=str(self.scratch),
             testingEnabled=lambda: False,
             topLevelWidgets=lambda: [wrap(self.window)],
         )
-        classes = {n: getattr(QtWidgets, n, None) or getattr(QtCore, n) for n in _QT_CLASSES}
+        classes = {
+            name: next(getattr(m, name) for m in (QtWidgets, QtGui, QtCore) if hasattr(m, name))
+            for name in _QT_CLASSES
+        }
         classes["QUiLoader"] = widgets.UiLoader
         _module("qt", **{name: WrappedClass(found) for name, found in classes.items()})
         _module("ctk", ctkMessageBox=self._message_box)
@@ -173,6 +216,16 @@ class Desktop:
                 return self.StandardButton.Ok if desktop.agrees else self.StandardButton.Cancel
 
         return wrap(Answered(unwrap(parent)))
+
+
+@vtk.calldata_type(vtk.VTK_OBJECT)
+def _add_composite_node(scene, event, node):
+    """As the widget of a slice view does."""
+    kind = "vtkMRMLSliceCompositeNode"
+    if node.IsA("vtkMRMLSliceNode") and not scene.GetSingletonNode(node.GetLayoutName(), kind):
+        composite = slicer.vtkMRMLSliceCompositeNode()
+        composite.SetLayoutName(node.GetLayoutName())
+        scene.AddNode(composite)
 
 
 def _module(name, **members):

@@ -1,6 +1,7 @@
-"""Working a panel as a person does: through visible, enabled widgets only."""
+"""Working a panel as a person does: through visible, enabled widgets only.
 
-from standin.pythonqt import unwrap
+The desktop may be the stand-in or the real one.
+"""
 
 
 class User:
@@ -29,7 +30,7 @@ class User:
                 index = keys.split(",").index(value) if keys else widget.findText(value)
                 assert index >= 0, f"{name} does not offer {value}"
                 widget.currentIndex = index
-                unwrap(widget).activated.emit(index)
+                self.desktop.activate(widget, index)
             elif kind == "QCheckBox":
                 if widget.checked != value:
                     widget.click()
@@ -39,27 +40,47 @@ class User:
                 widget.text = str(value)
             else:
                 widget.value = value
-        self.desktop.qt_application.processEvents()
+        self.desktop.settle()
         return self
 
     def press(self, name):
         """Click a button, and return the nodes that appear."""
         before = set(self.scene.GetNodes())
         self._usable(name).click()
-        self.desktop.qt_application.processEvents()
+        self.desktop.settle()
         return [node for node in self.scene.GetNodes() if node not in before]
 
     def apply(self, node_class="Model"):
         """Press Apply, expecting no message; the first new node of a class, if any."""
+        task = self.widget.form.get("panel_task")
         made = self.press("apply")
         assert not self.desktop.messages
+        self.desktop.picture(task)
         return next((node for node in made if node.IsA(f"vtkMRML{node_class}Node")), None)
+
+    def choose_row(self, row):
+        """Click a row of the table under Results."""
+        self.desktop.click_row(self._usable("tableView"), row)
+        self.desktop.settle()
+        self.desktop.picture(f"row{row}")
+        return self
+
+    def key(self, key):
+        """Press a key, such as "Space" or "Ctrl+Z"."""
+        self.desktop.press_key(key)
+        self.desktop.settle()
+        return self
 
     def node(self, name):
         return self.scene.GetFirstNodeByName(name)
 
     def _usable(self, name):
         widget = getattr(self.ui, name)
+        box = widget.parent()
+        while box is not None:
+            if box.className() == "ctkCollapsibleButton" and box.collapsed:
+                box.collapsed = False
+            box = box.parent()
         assert widget.visible, f"{name} is hidden"
         assert widget.enabled, f"{name} is disabled. {self.ui.reason.text}"
         return widget

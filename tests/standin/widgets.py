@@ -179,6 +179,9 @@ class qMRMLCheckableNodeComboBox(qMRMLNodeComboBox):
 class qMRMLTableView(Custom, QtWidgets.QTableView):
     node = None
 
+    def build(self):
+        self.setModel(QtGui.QStandardItemModel(self))
+
     def setMRMLScene(self, scene):
         pass
 
@@ -188,12 +191,12 @@ class qMRMLTableView(Custom, QtWidgets.QTableView):
     def setMRMLTableNode(self, node):
         if node is self.node:
             return
-        self.node, model = node, QtGui.QStandardItemModel(self)
+        self.node, model = node, self.model()
+        model.clear()
         for column in range(node.GetNumberOfColumns() if node else 0):
             cells = (node.GetCellText(row, column) for row in range(node.GetNumberOfRows()))
             model.appendColumn([QtGui.QStandardItem(cell) for cell in cells])
             model.setHeaderData(column, Qt.Horizontal, node.GetColumnName(column))
-        self.setModel(model)
 
 
 class UiLoader(QtUiTools.QUiLoader):

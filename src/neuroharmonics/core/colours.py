@@ -1,6 +1,7 @@
 """The colour scales that Slicer's views and the reports share."""
 
 import colorsys
+import math
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from neuroharmonics.core.arrays import Array
 
 Colour = tuple[float, float, float]
 
+MISSING: Colour = (0.62, 0.62, 0.62)
+
+_MOST_STEPS = 6
 _STOPS = {
     "sequential": [(48, 18, 94), (50, 86, 150), (30, 150, 145), (120, 205, 85), (252, 232, 50)],
     "diverging": [(20, 60, 150), (110, 165, 220), (242, 242, 242), (240, 140, 100), (165, 15, 35)],
@@ -43,6 +47,18 @@ def value_limits(values: Array, colours: str) -> tuple[float, float]:
         reach = float(max(abs(low), abs(high))) or 1.0
         return -reach, reach
     return (float(low), float(high)) if high > low else (float(low) - 0.5, float(high) + 0.5)
+
+
+def round_limits(low: float, high: float) -> tuple[float, float, int]:
+    """The range widened to round numbers, and how many evenly spaced round ticks it then has."""
+    if not high > low:
+        return low, high, 2
+    power = 10.0 ** math.floor(math.log10((high - low) / _MOST_STEPS))
+    for step in (power, 2 * power, 5 * power, 10 * power, 20 * power):
+        first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)
+        if last - first <= _MOST_STEPS:
+            break
+    return first * step, last * step, last - first + 1
 
 
 def label_colour(label: int) -> Colour:

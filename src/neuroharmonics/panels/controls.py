@@ -207,6 +207,9 @@ class NodesControl(NodeControl):
         wanted = references(parameters, self.key)
         for node in {*wanted} ^ {*self.widget.checkedNodes()}:
             self.widget.setCheckState(node, qt.Qt.Checked if node in wanted else qt.Qt.Unchecked)
+        # CTK paints the checked names, but does not repaint when they change.
+        for box in slicer.util.findChildren(self.widget, className="*ComboBox"):
+            box.update()
 
 
 _BY_CLASS = {

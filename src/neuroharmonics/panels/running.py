@@ -12,6 +12,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from neuroharmonics.core.errors import Cancelled, MissingPackage, NeuroHarmonicsError
+from neuroharmonics.core.optional import is_installed
 from neuroharmonics.core.progress import Progress
 
 _SECONDS_BETWEEN_UPDATES = 0.05
@@ -49,12 +50,25 @@ def installing_on_need(work: Callable[[], Any]) -> Any:
     try:
         return work()
     except MissingPackage as missing:
-        question = _("The Python package {package} is needed {purpose}. Download and install it?")
-        if not slicer.util.confirmOkCancelDisplay(question.format(**vars(missing))):
+        if not _installed_on_request(missing.package, missing.purpose):
             raise
-        slicer.util.pip_install(missing.package)
-    importlib.invalidate_caches()
     return work()
+
+
+def offer_to_install(package: str, purpose: str) -> None:
+    """Ask about a package that the work can do without. A failure to install it is only shown."""
+    if not is_installed(package):
+        with errors_shown():
+            _installed_on_request(package, purpose)
+
+
+def _installed_on_request(package: str, purpose: str) -> bool:
+    question = _("The Python package {package} is needed {purpose}. Download and install it?")
+    if not slicer.util.confirmOkCancelDisplay(question.format(package=package, purpose=purpose)):
+        return False
+    slicer.util.pip_install(package)
+    importlib.invalidate_caches()
+    return True
 
 
 @contextmanager

@@ -21,12 +21,17 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.progress import Progress
 from neuroharmonics.core.summary import Summary
+from neuroharmonics.panels import layouts
 
 _HERE = Path(__file__).parent
 
 # Slicer's node selectors follow the scene at priority 0. After a scene is loaded or closed, the
 # panel must hear last, so that what they then signal does not overwrite the stored choices.
 _AFTER_THE_SELECTORS = -1.0
+
+_PEAK, _PLACE = "Peak vertex", ("R (mm)", "A (mm)", "S (mm)")
+
+layouts.follow_application_once_started()
 
 
 class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
@@ -52,6 +57,33 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def completeArguments(self, task: str, arguments: dict[str, Any]) -> None:
         """Adjust them, or raise `InputError` with a reason to keep Apply disabled. Be quick."""
 
+    def showResult(self, task: str, arguments: dict[str, Any], result: Any) -> None:
+        """Bring a task's result into the views."""
+        self.views.show_result(result, self.views.nodes_in(list(arguments.values())))
+
+    def rowsLeadSomewhere(self, table: Any) -> bool:
+        """Whether `rowChosen` acts on this table node, which is then shown unfolded."""
+        has = table.GetTable().GetColumnByName
+        return has(_PEAK) is not None or all(has(heading) is not None for heading in _PLACE)
+
+    def rowChosen(self, table: Any, row: int) -> None:
+        """Show the place that a row of a table node is about."""
+        from neuroharmonics.nodes.tables import row_of
+
+        cells, model = row_of(table, row), self.results.model_of(table)
+        if _PEAK in cells and model is not None:
+            heading, name = next(iter(cells.items()))
+            self.views.turn_to(model, int(cells[_PEAK]), f"{heading} {name}")
+        elif all(heading in cells for heading in _PLACE):
+            self.views.need_slices()
+            self.views.jump_to([cells[heading] for heading in _PLACE])
+
+    def entered(self) -> None:
+        """The user has come to this module."""
+
+    def left(self) -> None:
+        """The user has gone to another module."""
+
     def taskDone(self, task: str, arguments: dict[str, Any], result: Any) -> None:
         """Hand a task's result on to the tasks that usually follow it."""
 
@@ -69,6 +101,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         from neuroharmonics.panels.results import Results
 
         ScriptedLoadableModuleWidget.setup(self)
+        layouts.follow_application()
         self.views = views
         self.logic = self.logicClass()
         frame = slicer.util.loadUI(str(_HERE / "Frame.ui"))
@@ -84,28 +117,33 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.ui.panel_task.addItems([page.windowTitle for page in self._pages.values()])
         self.ui.panel_task.setProperty("keys", ",".join(self._pages))
         self.form = Form(widgets)
-        self.results = Results(self.ui, self.form)
-        self._shown: list[Any] = []
+        self.results = Results(self.ui, self.form, self.rowsLeadSomewhere, self._onRow)
         self._watched: set[Any] = set()
+        self._last: tuple[str, dict[str, Any], Any] | None = None
 
         self.ui.loadSample.connect("clicked()", self.onLoadSample)
         self.ui.apply.connect("clicked()", self.onApply)
         self.ui.showChart.connect("clicked()", self.onShowChart)
+        self.ui.saveResults.connect("clicked()", self.onSaveResults)
         self.ui.saveReport.connect("clicked()", self.onSaveReport)
+        self.ui.ownLayout.connect("clicked()", layouts.restore)
+        self.ui.showAgain.connect("clicked()", self.onShowAgain)
         scene = slicer.mrmlScene
         for start in (scene.StartCloseEvent, scene.StartImportEvent):
             self.addObserver(scene, start, self._release)
         self.addObserver(scene, scene.EndCloseEvent, self._onClosed, priority=_AFTER_THE_SELECTORS)
         self.addObserver(scene, scene.EndImportEvent, self._attach, priority=_AFTER_THE_SELECTORS)
         self.addObserver(scene, scene.NodeAboutToBeRemovedEvent, self._onRemoving)
+        self.addObserver(layouts.layout_node(), vtk.vtkCommand.ModifiedEvent, self._onLayout)
         self.connectControls()
         self._attach()
 
     def enter(self) -> None:
         self._attach()
+        self.entered()
 
     def exit(self) -> None:
-        pass
+        self.left()
 
     def cleanup(self) -> None:
         self._release()
@@ -124,19 +162,41 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
                 return
         self.views.stop_placing()
         self.run(self._pages[task].windowTitle, lambda progress: self._perform(task, progress))
+        self.results.scroll_into_view()
 
     def onShowChart(self) -> None:
         self.views.show_chart(self.form.get("panel_chart"))
 
+    def onShowAgain(self) -> None:
+        if self._last is not None:
+            self.runAtOnce(functools.partial(self.showResult, *self._last))
+
+    def onSaveResults(self) -> None:
+        self._save(_("Folder for the results"), self.logic.saveResults, self.results.result)
+
     def onSaveReport(self) -> None:
-        folder = qt.QFileDialog.getExistingDirectory(self.parent, _("Folder for the report"))
-        if folder:
-            self.run(
-                _("Saving the report"),
-                lambda progress: self.logic.saveReport(
-                    self.results.summary, folder, inputs=self.results.files_read, progress=progress
-                ),
-            )
+        self._save(_("Folder for the report"), self.logic.saveReport, self.results.summary)
+
+    def _save(self, title: str, write: Callable[..., None], what: Any) -> None:
+        from neuroharmonics.panels.running import offer_to_install
+
+        folder = qt.QFileDialog.getExistingDirectory(self.parent, title)
+        if not folder:
+            return
+        question = _("{folder} holds earlier results. Replace those of the same names?")
+        if Path(folder, "report.json").exists() and not slicer.util.confirmOkCancelDisplay(
+            question.format(folder=folder)
+        ):
+            return
+        if self.results.summary.pictures or self.results.summary.plots:
+            offer_to_install("matplotlib", _("for the pictures in the report"))
+
+        def save(progress: Progress) -> None:
+            with collect_notices(forward=False) as notices:
+                write(what, folder, inputs=self.results.files_read, progress=progress)
+            self.results.say("\n".join([_("Saved in {folder}").format(folder=folder), *notices]))
+
+        self.run(_("Saving"), save)
 
     def run(self, title: str, work: Callable[[Progress], Any]) -> None:
         """Do `work` behind a progress dialog, and show its error if it fails."""
@@ -171,6 +231,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.ui.outputs.visible = not self._pages[task].property("makesNoNode")
         self._watchPoints()
         self.results.refresh()
+        self._onLayout()
         self.refreshed()
 
     def _arguments(self, task: str) -> dict[str, Any]:
@@ -190,13 +251,20 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         if made and name and not self._pages[task].property("makesNoNode"):
             made[0].SetName(name)
             self.form.set(panel_name="")
-        inputs = self.views.nodes_in(list(arguments.values()))
-        self.views.show(made, instead_of=[*self._shown, *inputs])
-        self._shown = [node for node in made if node.IsA("vtkMRMLModelNode")] or self._shown
         if task.startswith("save"):
             result = Summary(_("Saved {path}").format(path=arguments["path"]))
-        self.results.record(getattr(result, "summary", result), notices, read)
+        else:
+            self._last = (task, arguments, result)
+            self.showResult(task, arguments, result)
+        self.results.record(result, notices, read)
         self.taskDone(task, arguments, result)
+
+    def _onRow(self, table: Any, row: int) -> None:
+        self.runAtOnce(lambda: self.rowChosen(table, row))
+
+    def _onLayout(self, caller: Any = None, event: Any = None) -> None:
+        self.ui.ownLayout.enabled = layouts.current() is not None
+        self.ui.showAgain.enabled = self._last is not None
 
     # Following the scene
 
@@ -229,8 +297,8 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.removeObservers(self.refresh)
         self.form.parameters = None
         self._watchPoints()
-        self.results.summary = None
-        self._shown = []
+        self.results.forget()
+        self._last = None
         self.released()
 
     def _onClosed(self, caller: Any, event: Any) -> None:
@@ -242,3 +310,6 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         # Left alone, a selector whose node is deleted moves on to its neighbour, and the next
         # Apply would run on data that the user never chose.
         self.form.forget(node)
+        if self._last and node in self.views.nodes_in([self._last[2], *self._last[1].values()]):
+            self._last = None
+            self._onLayout()

@@ -1,0 +1,231 @@
+"""A surface result in the 3-D views: from both sides, before beside after, or on its scan."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+from slicer.i18n import tr as _
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.mesh import Surface
+from neuroharmonics.nodes import cameras
+from neuroharmonics.nodes.display import make_room, scale_of, shade_smoothly, show_like
+from neuroharmonics.nodes.host import Node, nodes_of_class
+from neuroharmonics.nodes.models import add_model, map_names, map_of, surface_of
+from neuroharmonics.panels import layouts
+
+_FIRST_GROUP = 7301
+_SLICES = [
+    layouts.slice_view("Red", "Axial", "R", "#F34A33"),
+    layouts.slice_view("Green", "Coronal", "G", "#6EB04B"),
+    layouts.slice_view("Yellow", "Sagittal", "Y", "#EDD54C"),
+]
+
+
+def show_surface(
+    model: Node,
+    *others: Node,
+    before: tuple[str, Array] | None = None,
+    keep: Iterable[Node] = (),
+    slices: bool = False,
+) -> None:
+    """Fill the views with a model, from both sides.
+
+    `others` are shown with it, and the nodes to `keep` stay in view, but nothing else. `before`
+    is a caption and a map, shown beside the model on its scale, with linked cameras. Both
+    hemispheres in one model are shown apart. With `slices`, it is shown once, above those.
+    """
+    shown = [model, *others]
+    for each in shown:
+        each.SetDisplayVisibility(True)
+    make_room(slicer.mrmlScene, shown)
+    if model.GetPolyData().GetPointData().GetNormals() is None:
+        shade_smoothly(model)
+    surface, wanted = surface_of(model), [*shown, *keep]
+    halves = [] if before or slices else _hemispheres(model, surface)
+    if before:
+        _before_and_after(model, surface, *before, wanted)
+    elif halves:
+        _both_hemispheres(model, surface, halves, wanted[1:])
+    else:
+        _from_both_sides(model, surface, wanted, slices)
+
+
+def show_only(views: Sequence[Node], nodes: Iterable[Node]) -> None:
+    """Keep every other model, point list and segmentation out of these views."""
+    nodes = set(nodes)
+    for kind in ("Model", "Markups", "Segmentation"):
+        for node in nodes_of_class(slicer.mrmlScene, f"vtkMRML{kind}Node"):
+            if node not in nodes and not node.GetHideFromEditors():
+                layouts.keep_out(node, views)
+
+
+def turn_to(model: Node, vertex: int, label: str) -> None:
+    """Turn a view of the model to a vertex, and mark that."""
+    if not _is_shown(model):
+        show_surface(model)
+    surface = surface_of(model)
+    place, views = surface.points[vertex], [_view(0), _view(1)]
+    for column, (_name, inside) in enumerate(_hemispheres(model, surface)):
+        if inside[vertex]:
+            surface, vertex = _part(surface, inside), int(inside[:vertex].sum())
+            views = [_view(column), _view(column + 2)]
+    towards = cameras.clear_view_of(surface, vertex)
+    outer, inner = cameras.sides_of(surface)
+    turned = int(towards @ inner > 0.3)
+    for index, (view, side) in enumerate(zip(views, (outer, inner), strict=True)):
+        _aim(view, surface.points, towards if index == turned else side)
+    for old in layouts.props():
+        if old.IsA("vtkMRMLMarkupsNode"):
+            slicer.mrmlScene.RemoveNode(old)
+    _mark(place, label, views[turned])
+
+
+def _from_both_sides(model: Node, surface: Surface, wanted: list[Node], slices: bool) -> None:
+    sides = cameras.sides_of(surface)[: 1 if slices else 2]
+    if slices:
+        rows = [[_SLICES[0], layouts.three_d_view(_tag(0))], _SLICES[1:]]
+        layouts.use("surface and slices", layouts.grid(rows))
+        model.GetDisplayNode().SetVisibility2D(True)
+    else:
+        # Wide views for a cortex, which is longer than it is high.
+        layouts.use("surface", layouts.grid([[layouts.three_d_view(_tag(i))] for i in range(2)]))
+    models = [node for node in wanted if node.IsA("vtkMRMLModelNode")]
+    points = np.vstack([surface.points, *(_corners(other) for other in models[1:])])
+    views = [
+        _prepare(index, model, model.GetName() if index == 0 else "", points, side)
+        for index, side in enumerate(sides)
+    ]
+    show_only(views, wanted)
+
+
+def _before_and_after(
+    model: Node, surface: Surface, caption: str, values: Array, wanted: list[Node]
+) -> None:
+    _use_four("before and after")
+    for row, side in enumerate(cameras.sides_of(surface)):
+        for column, text in enumerate((caption, _("After"))):
+            _prepare(2 * row + column, model, text, surface.points, side, group=row)
+    earlier, later = [_view(0), _view(2)], [_view(1), _view(3)]
+    show_only(earlier, [])
+    show_only(later, wanted)
+    _add_copy(model, caption, surface, values, earlier)
+
+
+def _both_hemispheres(
+    model: Node, surface: Surface, halves: list[tuple[str, Array]], wanted: list[Node]
+) -> None:
+    _use_four("hemispheres")
+    values = map_of(model, model.GetDisplayNode().GetActiveScalarName())
+    for column, (name, inside) in enumerate(halves):
+        half, outer = _part(surface, inside), (cameras.LEFT, cameras.RIGHT)[column]
+        views = [
+            _prepare(column + 2 * row, model, name, half.points, side)
+            for row, side in enumerate((outer, -outer))
+        ]
+        show_only(views, wanted)
+        _add_copy(model, name, half, values[inside], views)
+
+
+def _hemispheres(model: Node, surface: Surface) -> list[tuple[str, Array]]:
+    """The left and the right part of a coloured model, if it has two that lie side by side."""
+    if "part" not in map_names(model) or not scale_of(model):
+        return []
+    parts = map_of(model, "part")
+    if len(numbers := np.unique(parts)) != 2:
+        return []
+    left, right = sorted((parts == n for n in numbers), key=lambda p: surface.points[p, 0].mean())
+    if not surface.points[left, 0].mean() < 0 < surface.points[right, 0].mean():
+        return []
+    return [(_("Left"), left), (_("Right"), right)]
+
+
+def _part(surface: Surface, inside: Array) -> Surface:
+    triangles = surface.triangles[inside[surface.triangles].all(axis=1)]
+    return Surface(surface.points[inside], (np.cumsum(inside) - 1)[triangles])
+
+
+def _add_copy(model: Node, name: str, surface: Surface, values: Array, views: list[Node]) -> None:
+    """Other values on the model's scale, which follows any change that the user makes to it."""
+    copy = add_model(slicer.mrmlScene, surface, f"{model.GetName()}: {name}", {"shown": values})
+    _hide_from_lists(copy)
+    layouts.add_prop(copy, views)
+    show_like(copy, "shown", model)
+    source, target = model.GetDisplayNode(), copy.GetDisplayNode()
+
+    def follow(caller: Node, event: Any) -> None:
+        if target.GetScene() is None:
+            caller.RemoveObserver(tag)
+            return
+        target.SetScalarRange(caller.GetScalarRange())
+        target.SetAndObserveColorNodeID(caller.GetColorNodeID())
+        target.SetVisibility(caller.GetVisibility())
+
+    tag = source.AddObserver("ModifiedEvent", follow)
+
+
+def _mark(place: Array, label: str, view: Node) -> None:
+    mark = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode", label)
+    _hide_from_lists(mark)
+    mark.CreateDefaultDisplayNodes()
+    layouts.add_prop(mark, [view])
+    mark.AddControlPoint(place, label)
+    mark.SetLocked(True)
+    display = mark.GetDisplayNode()
+    display.SetSelectedColor(0.2, 1.0, 0.4)
+    display.SetGlyphScale(2.0)
+    display.SetTextScale(3.5)
+    display.SetOccludedVisibility(True)
+    display.SetOccludedOpacity(1.0)
+
+
+def _hide_from_lists(node: Node) -> None:
+    node.SetHideFromEditors(True)
+    hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
+    if item := hierarchy.GetItemByDataNode(node):
+        hierarchy.RemoveItem(item, False, False)
+
+
+def _use_four(name: str) -> None:
+    views = [layouts.three_d_view(_tag(index)) for index in range(4)]
+    layouts.use(name, layouts.grid([views[:2], views[2:]]))
+
+
+def _prepare(
+    index: int, model: Node, caption: str, points: Array, side: Array, group: int | None = None
+) -> Node:
+    view = _view(index)
+    cameras.style_view(view)
+    view.SetAttribute("NeuroHarmonics.Model", model.GetID())
+    view.SetViewGroup(0 if group is None else _FIRST_GROUP + group)
+    view.SetLinkedControl(group is not None)
+    layouts.set_caption(view, caption)
+    _aim(view, points, side)
+    return view
+
+
+def _aim(view: Node, points: Array, side: Array) -> None:
+    cameras.aim(view, points, side, layouts.aspect_of(view))
+
+
+def _is_shown(model: Node) -> bool:
+    return (
+        layouts.current() in ("surface", "hemispheres")
+        and _view(0).GetAttribute("NeuroHarmonics.Model") == model.GetID()
+        and bool(model.GetDisplayVisibility())
+    )
+
+
+def _corners(model: Node) -> Array:
+    bounds = np.zeros(6)
+    model.GetRASBounds(bounds)
+    return bounds.reshape(3, 2).T if bounds[0] <= bounds[1] else np.empty((0, 3))
+
+
+def _tag(index: int) -> str:
+    return f"Surface{index + 1}"
+
+
+def _view(index: int) -> Node:
+    return layouts.view(_tag(index))
