@@ -24,12 +24,12 @@ def jarque_bera(residuals: Array) -> Array:
 
 
 def normality_p(residuals: Array, design: Design) -> Array:
-    """The Jarque–Bera p-value of each column of `residuals` (subjects, m); NaN if it is all 0.
+    """The Jarque–Bera p-value of each column of `residuals` (observations, m); NaN if all 0.
 
     The usual χ² approximation needs hundreds of subjects, so the statistic is compared with that
     of simulated normal samples put through the same design.
     """
-    normal = np.random.default_rng(0).standard_normal((len(residuals), _NORMAL_SAMPLES))
+    normal = np.random.default_rng(0).standard_normal((len(design.matrix), _NORMAL_SAMPLES))
     null = np.sort(jarque_bera(design.residuals(normal)))
     observed = jarque_bera(residuals)
     p = (1 + len(null) - np.searchsorted(null, observed * (1 - 1e-9))) / (1 + len(null))
@@ -56,12 +56,35 @@ def chance_correlation(df: int) -> float:
 
 
 def subject_deviations(fit: LinearFit, design: Design) -> Array:
-    """Each subject's RMS standardised residual over the tested vertices: about 1 if typical.
+    """Each row's RMS standardised residual over the tested vertices: about 1 if typical.
 
-    NaN for a subject that the model fits exactly, such as the only one of its category.
+    NaN for a subject that the model fits exactly, such as the only one of its category. With
+    repeated measures, all of a person's rows get the largest of that person's.
     """
-    squares = np.einsum("ij,ij->i", fit.unit_residuals, fit.unit_residuals) / fit.tested.sum()
-    return np.sqrt(design.df * squares / _freedom(design.basis))
+    residuals = fit.unit_residuals.reshape(len(design.basis), -1)
+    squares = np.einsum("ij,ij->i", residuals, residuals) / fit.tested.sum()
+    return _by_row(np.sqrt(design.df * squares / _freedom(design.basis)), design)
+
+
+def _by_row(values: Array, design: Design) -> Array:
+    if design.repeats is None:
+        return values
+    largest = np.full(design.repeats.people.max() + 1, np.nan)
+    np.fmax.at(largest, design.repeats.owners, values)
+    return largest[design.repeats.people]
+
+
+def visit_inflation(fit: LinearFit, design: Design) -> float:
+    """The effect's variance as the spread between people shows it, over the model's own. It is
+    about 1 if all of a person's visits are equally correlated."""
+    assert design.repeats is not None
+    tested = design.basis[:, -design.tested :]
+    residuals = fit.unit_residuals.reshape(len(tested), -1)
+    between = 0.0
+    for person in np.unique(design.repeats.owners):
+        own = design.repeats.owners == person
+        between += np.sum((tested[own].T @ residuals[own]) ** 2)
+    return float(between * len(tested) / (design.tested * fit.tested.sum()))
 
 
 def outlying_subjects(fit: LinearFit, design: Design) -> Array:
@@ -72,6 +95,7 @@ def outlying_subjects(fit: LinearFit, design: Design) -> Array:
     """
     vertices = np.flatnonzero(fit.tested)
     residuals = fit.unit_residuals[:, vertices[:: 1 + len(vertices) // _OUTLIER_VERTICES]]
+    residuals = residuals.reshape(len(residuals), -1)
 
     def deviations(rows: Array) -> Array:
         basis = linalg.orth(design.basis[rows], rcond=1e-9)
@@ -85,10 +109,11 @@ def outlying_subjects(fit: LinearFit, design: Design) -> Array:
         rest = np.delete(rows, worst)
         others = deviations(rest)
         if not outlying(np.append(others, sizes[worst]))[-1]:
-            return flagged
+            break
         flagged[rows[worst]], rows, sizes = True, rest, others
-    flagged[rows] = outlying(sizes)
-    return flagged
+    else:
+        flagged[rows] = outlying(sizes)
+    return _by_row(flagged.astype(float), design) > 0
 
 
 def _freedom(basis: Array) -> Array:

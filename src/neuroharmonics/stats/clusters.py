@@ -1,9 +1,67 @@
-"""Connected regions above a threshold, and their local maxima."""
+"""Connected regions above a threshold, their areas, and their local maxima."""
+
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.mesh.topology import components
+
+_NEIGHBOURS = 6
+
+
+class Lattice:
+    """Vertices with their `areas` (v,), joined by `edges` (e, 2)."""
+
+    def __init__(self, edges: Array, areas: Array) -> None:
+        self.edges, self.areas = edges, areas
+        ones = np.ones(len(edges), dtype=bool)
+        self._onward = sparse.csr_matrix((ones, tuple(edges.T)), shape=(len(areas), len(areas)))
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """Up to six neighbours of each vertex (6, v). Where it has fewer, itself."""
+        graph = (self._onward + self._onward.T).tocsr()
+        slots = graph.indptr[:-1] + np.arange(_NEIGHBOURS)[:, None]
+        found = np.append(graph.indices, 0).take(slots, mode="clip")
+        return np.where(slots < graph.indptr[1:], found, np.arange(len(self.areas)))
+
+    def largest_clusters(self, above: Array, signs: Array, maps: int) -> Array:
+        """The area of the largest cluster in each of several maps.
+
+        `above` has the sorted flat indices into (vertices, `maps`) of all that pass the threshold,
+        and `signs` the side of each.
+        """
+        largest = np.zeros(maps)
+        if not len(above):
+            return largest
+        vertex, column = np.divmod(above, maps)
+        onward = self._onward[vertex]
+        first = np.repeat(np.arange(len(above)), np.diff(onward.indptr))
+        wanted = onward.indices.astype(np.int64) * maps + column[first]
+        second = np.minimum(np.searchsorted(above, wanted), len(above) - 1)
+        joined = (above[second] == wanted) & (signs[first] == signs[second])
+        roots = np.arange(len(above))
+        join(roots, first[joined], second[joined])
+        np.maximum.at(largest, column, np.bincount(roots, self.areas[vertex], len(above)))
+        return largest
+
+
+def join(roots: Array, first: Array, second: Array) -> None:
+    """Merge the sets of each pair, in place. `roots` has the least member of each item's set."""
+    while True:
+        first, second = roots.take(first), roots.take(second)
+        apart = np.flatnonzero(first != second)
+        if not len(apart):
+            return
+        first, second = first.take(apart), second.take(apart)
+        moved = np.maximum(first, second)
+        np.minimum.at(roots, moved, np.minimum(first, second))
+        parents = roots.take(moved)
+        while not np.array_equal(parents, further := roots.take(parents)):
+            roots[moved] = parents = further
+        roots[:] = roots.take(roots)
 
 
 def label_clusters(

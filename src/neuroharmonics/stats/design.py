@@ -1,10 +1,9 @@
 """From columns of a table to the matrix of a linear model."""
 
-import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,33 @@ import numpy as np
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import notify
+from neuroharmonics.stats.repeated import Repeats, estimable_columns, find_repeats
+from neuroharmonics.stats.variables import (
+    Variable,
+    cell_faults,
+    encode,
+    hidden_rank_faults,
+    is_missing,
+    notify_of_codes,
+    rank_faults,
+)
 
 Columns = Mapping[str, Any]
 """Each column's name, and its cells: numbers or text, one for each subject."""
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
-_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
-_MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "?", "."])
+INTERCEPT = "intercept"
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """A linear model. Build it with `make_design`.
 
-    `matrix` (subjects, p) has the intercept, then the covariates, then the `tested` columns that
-    stand for the variable `test`; `names` names them. `groups` lists that variable's values in
-    sorted order, and is empty for a continuous variable. The first group is the reference.
+    `matrix` (rows, p) has the intercept, then the covariates, then the `tested` columns that
+    stand for `test`; `names` names them. `groups` lists a tested variable's categories, the
+    reference first, and is empty for any other test. `factors` are the variables that `test`
+    names: one, several for an interaction, or none for a one-sample test, whose intercept comes
+    last. With `repeats`, the model is fitted to `observations` made from each person's rows, and
+    columns that those cannot show are left out.
     """
 
     matrix: Array
@@ -35,32 +45,53 @@ class Design:
     tested: int
     test: str
     groups: tuple[str, ...]
+    factors: tuple[Variable, ...] | None = None
+    repeats: Repeats | None = None
 
     @property
     def df(self) -> int:
         """The residuals' degrees of freedom."""
-        return int(self.matrix.shape[0] - self.matrix.shape[1])
+        return int(self.basis.shape[0] - self.basis.shape[1])
 
     @property
     def contrasts(self) -> tuple[str, ...]:
         """What each tested coefficient means, such as ``"group: patient minus control"``."""
-        if not self.groups:
-            return (f"slope per unit of {self.test}",)
-        return tuple(f"{self.test}: {group} minus {self.groups[0]}" for group in self.groups[1:])
+        if self.factors == ():
+            return ("mean minus 0",)
+        factors = self.factors or (Variable(self.test, self.matrix[:, -1:], self.groups),)
+        phrases = [
+            [f"{each.name}: {level} minus {each.levels[0]}" for level in each.levels[1:]]
+            or [f"slope per unit of {each.name}"]
+            for each in factors
+        ]
+        return tuple(" × ".join(parts) for parts in product(*phrases))
 
     @cached_property
     def basis(self) -> Array:
         """The matrix's columns made orthonormal in order, each keeping its sign."""
-        basis, triangle = np.linalg.qr(self.matrix)
+        basis, triangle = np.linalg.qr(self.observations(self.matrix))
         return basis * np.sign(np.diag(triangle))
 
     @property
     def membership(self) -> Array:
-        """Each subject's index into `groups`. Meaningless for a continuous variable."""
+        """Each row's index into `groups`. Meaningless if there are none."""
         return (self.matrix[:, -self.tested :] @ np.arange(1, self.tested + 1)).astype(int)
 
+    @property
+    def within(self) -> bool:
+        """Whether the effect is one within people."""
+        return self.repeats is not None and self.repeats.within
+
+    def observations(self, values: Array) -> Array:
+        """What is fitted of `values` (rows, ...): themselves, unless there are `repeats`."""
+        if self.repeats is None:
+            return values
+        combined = self.repeats.combine @ values.reshape(len(values), -1)
+        return combined.reshape(-1, *values.shape[1:])
+
     def residuals(self, values: Array) -> Array:
-        """What the model leaves of `values` (subjects, m)."""
+        """What the model leaves of the `observations` of `values` (rows, m)."""
+        values = self.observations(values)
         return values - self.basis @ (self.basis.T @ values)
 
 
@@ -70,165 +101,191 @@ def make_design(
     *,
     covariates: Sequence[str] = (),
     categorical: Collection[str] = (),
+    reference: str | Sequence[str] | None = None,
+    repeated: str | None = None,
 ) -> Design:
     """The model ``intercept + covariates + test``. Raises one `InputError` with every fault.
 
-    A column is categorical if it holds text or is named in `categorical`; so is a tested column
-    with two values. Categories are sorted, by value if all are numbers, and each is compared
-    with the first.
+    Parameters
+    ----------
+    columns : mapping
+        Each variable's cells, one for each row. Text is categorical, as is a tested column with
+        two values.
+    test : str
+        A column; an interaction such as ``"group:age"``, which brings its main effects; or
+        ``"intercept"``, to test the mean against 0 at the covariates' averages.
+    covariates : names
+        Columns or interactions to allow for.
+    categorical : names
+        Columns whose numbers are codes.
+    reference : str or several
+        The category that the others are compared with, as ``"control"`` or ``"group=control"``.
+        By default it is the first in sorted order.
+    repeated : str
+        The column that names the person of each row. A test that changes between a person's rows
+        is made within people, and any other on each person's mean.
+
+    Returns
+    -------
+    Design
     """
-    design, faults = checked_design(columns, test, covariates, categorical)
+    design, faults = checked_design(columns, test, covariates, categorical, reference, repeated)
     if design is None:
         raise InputError("\n".join(faults))
     return design
 
 
+def factors_of(term: str, columns: Collection[str]) -> tuple[str, ...]:
+    """The columns that a term names. A column's own name wins over any other reading."""
+    if term in columns:
+        return (term,)
+    if str(term).casefold() == INTERCEPT:
+        return ()
+    return tuple(dict.fromkeys(part.strip() for part in str(term).split(":")))
+
+
 def checked_design(
-    columns: Columns, test: str, covariates: Sequence[str], categorical: Collection[str]
+    columns: Columns,
+    test: str,
+    covariates: Sequence[str],
+    categorical: Collection[str],
+    reference: str | Sequence[str] | None = None,
+    repeated: str | None = None,
 ) -> tuple[Design | None, list[str]]:
     """The design, or None and all that is wrong with it. Rows count the subjects from 1."""
-    terms = list(dict.fromkeys([*covariates, test]))
+    tested, others = factors_of(test, columns), [factors_of(name, columns) for name in covariates]
+    used = list(dict.fromkeys(name for term in [*others, tested] for name in term))
     faults = [
         f'There is no column "{name}". Choose from: {listed(columns, 30)}.'
-        for name in dict.fromkeys([*terms, *categorical])
+        for name in dict.fromkeys([*used, *categorical, *filter(None, [repeated])])
         if name not in columns
     ]
-    if test in covariates:
+    if tested and any(set(tested) <= set(term) for term in others):
         faults.append(f'"{test}" is both tested and a covariate. Remove it from the covariates.')
-    cells = {n: [str(cell).strip() for cell in columns[n]] for n in terms if n in columns}
-    if len({len(column) for column in cells.values()}) > 1:
+    if repeated in used:
+        faults.append(f'"{repeated}" names the people, so it cannot also be in the model.')
+    cells = {n: [str(cell).strip() for cell in columns[n]] for n in used if n in columns}
+    people = [str(cell).strip() for cell in columns[repeated]] if repeated in columns else []
+    counts = {len(column) for column in [*cells.values(), people] if column}
+    counts = counts or {len(columns[name]) for name in columns}
+    if len(counts) != 1:
         return None, [*faults, "The columns differ in length. Give one value for each subject."]
+    if people:
+        faults += cell_faults(str(repeated), people, True)
 
-    blocks, levels = {}, {}
+    variables = {}
     for name, column in cells.items():
-        wrong = _cell_faults(name, column, name in categorical)
+        wrong = cell_faults(name, column, name in categorical)
         faults += wrong
         if not wrong:
-            blocks[name], levels[name] = _encode(column, name in categorical, name == test)
-    # Also after other faults, on the rows that are complete, so that all are seen at once.
-    faults += (
-        _rank_faults(blocks)
-        if len(blocks) == len(cells)
-        else _hidden_rank_faults(cells, categorical, test)
-    )
+            variables[name] = encode(name, column, name in categorical, name in tested)
+    if len(variables) < len(used):
+        # On the rows that are complete, so that all faults are seen at once.
+        return None, faults + hidden_rank_faults(cells, categorical, tested)
+    for choice in [reference] if isinstance(reference, str | int) else reference or ():
+        faults += _choose_reference(variables, str(choice), tested)
+    terms = _with_lower_terms([*others, tested])
+    blocks = {":".join(term): _product([variables[name] for name in term]) for term in terms}
+    faults += rank_faults({name: block for name, (block, _) in blocks.items()})
     if faults:
         return None, faults
 
-    names = ["intercept"]
-    for name in terms:
-        names += [f"{name}={level}" for level in levels[name][1:]] or [name]
-    matrix = np.column_stack([np.ones(len(cells[test])), *blocks.values()])
-    design = Design(matrix, tuple(names), blocks[test].shape[1], test, levels[test])
-    for name in terms:
-        _notice_codes(name, blocks[name], levels[name])
-    _notice_weakness(design)
+    factors = tuple(variables[name] for name in tested)
+    try:
+        design = _assemble(list(blocks.values()), counts.pop(), test, factors, repeated, people)
+    except InputError as error:
+        return None, [str(error)]
+    for variable in variables.values():
+        if not (design.within and variable.name in tested):  # visits are numbered
+            notify_of_codes(variable)
+    if len(factors) == 1 and not design.within:
+        _notice_weakness(design)
     return design, []
 
 
-def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+def incomplete_rows(columns: Columns, names: Collection[str]) -> dict[int, list[str]]:
+    """The rows, from 0, that lack a value in any of the named columns, and in which."""
+    rows: dict[int, list[str]] = {}
+    for name in names:
+        for row, cell in enumerate(columns.get(name, ())):
+            if is_missing(str(cell)):
+                rows.setdefault(row, []).append(name)
+    return dict(sorted(rows.items()))
 
 
-def _cell_faults(name: str, cells: list[str], categorical: bool) -> list[str]:
-    faults = []
-    empty = [row for row, cell in enumerate(cells, 1) if is_missing(cell)]
-    if empty:
-        faults.append(
-            f'Column "{name}" has no value in row {listed(empty, 30)}. Fill it in, or remove '
-            "the subject from the table."
-        )
-    given = {row: cell for row, cell in enumerate(cells, 1) if not is_missing(cell)}
-    words = {row: cell for row, cell in given.items() if not _NUMBER.fullmatch(cell)}
-    commas = any(_DECIMAL_COMMA.fullmatch(cell) for cell in words.values())
-    if words and not categorical and (commas or len(words) < len(given)):
-        where = listed(f'"{cell}" (row {row})' for row, cell in words.items())
-        faults.append(
-            f'Column "{name}" looks numeric but has {where}. Write plain numbers with a decimal '
-            "point, or declare the column categorical."
-        )
-    spellings = set(words.values())
-    folded = {word: "".join(word.casefold().split()).rstrip(".") for word in spellings}
-    counts = Counter(folded.values())
-    if alike := sorted(f'"{word}"' for word in spellings if counts[folded[word]] > 1):
-        faults.append(f'Column "{name}" has {listed(alike)}, which look alike. Spell each one way.')
-    return faults
+def _with_lower_terms(terms: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Each term once, after the terms that it is an interaction of."""
+    found: dict[frozenset[str], tuple[str, ...]] = {}
+    for term in terms:
+        for size in range(1, len(term) + 1):
+            for lower in combinations(term, size):
+                found.setdefault(frozenset(lower), lower)
+    return list(found.values())
 
 
-def _encode(cells: list[str], categorical: bool, tested: bool) -> tuple[Array, tuple[str, ...]]:
-    """A variable's columns (subjects, m), and its sorted categories if it has any."""
-    numeric = all(_NUMBER.fullmatch(cell) for cell in cells)
-    values = np.array([float(cell) for cell in cells] if numeric else cells)
-    _, first, codes = np.unique(values, return_index=True, return_inverse=True)
-    if numeric and not categorical and not (tested and len(first) == 2):
-        return values[:, None], ()
-    return codes[:, None] == np.arange(1, len(first)), tuple(cells[row] for row in first)
+def _product(variables: list[Variable]) -> tuple[Array, list[str]]:
+    """A term's columns and their names."""
+    block = np.ones((len(variables[0].columns), 1))
+    for variable in variables:
+        block = block[:, :, None] * variable.columns[:, None]
+        block = block.reshape(len(block), block.shape[1] * block.shape[2])
+    return block, [":".join(parts) for parts in product(*(each.names for each in variables))]
 
 
-def _hidden_rank_faults(
-    cells: dict[str, list[str]], categorical: Collection[str], test: str
+def _choose_reference(
+    variables: dict[str, Variable], choice: str, tested: tuple[str, ...]
 ) -> list[str]:
-    """The faults of rank that would remain if the incomplete rows were removed."""
-    rows = [row for row in zip(*cells.values(), strict=True) if not any(map(is_missing, row))]
-    complete = {name: [row[i] for row in rows] for i, name in enumerate(cells)}
-    return _rank_faults(
-        {
-            name: _encode(column, name in categorical, name == test)[0]
-            for name, column in complete.items()
-            if column and not _cell_faults(name, column, name in categorical)
-        }
-    )
+    column, equals, level = choice.partition("=")
+    named = [name for name in variables if equals and name.casefold() == column.strip().casefold()]
+    candidates = [variables[name] for name in named or tested if variables[name].levels]
+    for variable in candidates:
+        if (index := variable.find(level if named else choice)) is not None:
+            variables[variable.name] = variable.against(index)
+            return []
+    levels = listed((level for each in candidates for level in each.levels), 30)
+    cure = f"Choose from: {levels}." if levels else "The test has no groups: leave it out."
+    return [f'There is no group "{choice}" to be the reference. {cure}']
 
 
-def _rank_faults(blocks: dict[str, Array]) -> list[str]:
-    if not blocks:
-        return []
-    subjects = len(next(iter(blocks.values())))
-    needed = 1 + sum(block.shape[1] for block in blocks.values())
-    if subjects <= needed:
-        sizes = listed(f'{block.shape[1]} for "{name}"' for name, block in blocks.items())
-        return [
-            f"{subjects} subjects are too few for a model with {needed} coefficients (the "
-            f"intercept, {sizes}). Add subjects, or use fewer variables or categories."
-        ]
-    faults = []
-    kept: dict[str, Array] = {}
-    for name, block in blocks.items():
-        if (block == block[0]).all():
-            faults.append(f'Column "{name}" has the same value in every row. Leave it out.')
-            continue
-        centred = block - block.mean(axis=0)
-        scaled = centred / np.linalg.norm(centred, axis=0)
-        if _independent([*kept.values(), scaled]):
-            kept[name] = scaled
-            continue
-        culprits = [
-            f'"{other}"'
-            for other in kept
-            if _independent([*(kept[n] for n in kept if n != other), scaled])
-        ]
-        faults.append(
-            f'The design is confounded: "{name}" cannot be told apart from '
-            f"{listed(culprits or kept)}. Leave one of them out."
-        )
-    return faults
+def _assemble(
+    blocks: list[tuple[Array, list[str]]],
+    rows: int,
+    test: str,
+    factors: tuple[Variable, ...],
+    repeated: str | None,
+    people: list[str],
+) -> Design:
+    intercept = np.ones((rows, 1)), [INTERCEPT]
+    blocks = [intercept, *blocks]
+    tested = blocks[-1 if factors else 0][0]
+    q = tested.shape[1]
+    matrix = np.hstack([block for block, _ in blocks])
+    names = [name for _, block_names in blocks for name in block_names]
+    repeats = None
+    if repeated:
+        repeats = find_repeats(repeated, people, tested, test)
+        kept = estimable_columns(repeats, matrix, q if factors else 0, test)
+        matrix, names = matrix[:, kept], [names[column] for column in kept]
+    if not factors:
+        if rows < 2:
+            raise InputError("A one-sample test needs at least 2 subjects.")
+        fitted = matrix if repeats is None else repeats.combine @ matrix
+        matrix = np.column_stack([(matrix - fitted.mean(axis=0))[:, 1:], tested])
+        names = [*names[1:], INTERCEPT]
+    groups = factors[0].levels if len(factors) == 1 else ()
+    return Design(matrix, tuple(names), q, test, groups, factors, repeats)
 
 
-def _independent(blocks: list[Array]) -> bool:
-    return bool(np.linalg.svd(np.hstack(blocks), compute_uv=False)[-1] > 1e-6)
-
-
-def _notice_codes(name: str, block: Array, levels: tuple[str, ...]) -> None:
-    values = np.unique(block)
-    few = 2 < len(values) <= min(6, len(block) // 3)
-    if not levels and few and (values == values.round()).all():
-        notify(
-            f'Column "{name}" holds only {listed(int(v) for v in values)} and was taken as a '
-            "continuous variable. If these are codes for categories, declare it categorical."
-        )
+def group_sizes(design: Design) -> Array:
+    """How many people each of the design's groups has."""
+    if design.repeats is None:
+        return np.bincount(design.membership)
+    pairs = np.unique(np.column_stack([design.membership, design.repeats.people]), axis=0)
+    return np.bincount(pairs[:, 0])
 
 
 def _notice_weakness(design: Design) -> None:
-    tested = design.matrix[:, -design.tested :]
+    tested = design.observations(design.matrix[:, -design.tested :])
     centred = np.linalg.qr(tested - tested.mean(axis=0))[0]
     own = np.linalg.svd(design.basis[:, -design.tested :].T @ centred, compute_uv=False)[-1] ** 2
     if own < 0.1:
@@ -237,6 +294,6 @@ def _notice_weakness(design: Design) -> None:
             "is nearly confounded, and the test has little power."
         )
     if design.groups:
-        sizes = np.bincount(design.membership)
+        sizes = group_sizes(design)
         if small := [g for g, size in zip(design.groups, sizes, strict=True) if size < 3]:
             notify(f'Group {listed(small)} of "{design.test}" has fewer than 3 subjects.')

@@ -44,7 +44,7 @@ def hotelling(coefficients: Array, design: Design) -> HotellingTest:
             f"The {k} coefficients do not vary independently between subjects, so Hotelling's "
             "T² is undefined. Test fewer."
         )
-    whitened = design.basis[:, -q:].T @ (coefficients / scale) @ axes.T / spread
+    whitened = design.basis[:, -q:].T @ design.observations(coefficients / scale) @ axes.T / spread
     roots = np.linalg.svd(whitened, compute_uv=False) ** 2
     power = np.sqrt((k**2 * q**2 - 4) / (k**2 + q**2 - 5)) if k**2 + q**2 > 5 else 1.0
     first, second = k * q, (df - (k - q + 1) / 2) * power - (k * q - 2) / 2

@@ -1,6 +1,7 @@
 """Random field theory for t and F fields on surfaces."""
 
 from dataclasses import dataclass
+from math import factorial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,8 +24,8 @@ class RandomField:
     """
 
     resels: tuple[float, float, float]
-    df: int
-    numerator_df: int | None = None
+    df: float
+    numerator_df: float | None = None
     two_sided: bool = False
     vertex_count: int | None = None
 
@@ -62,7 +63,7 @@ class RandomField:
         given = np.asarray(heights, dtype=np.float64)
         # The sum falls again at low heights, where it counts holes; a tail probability cannot.
         # So take its running maximum from above, with a grid that finds its summit.
-        ladder = np.concatenate([given.ravel(), np.linspace(0, 10, 501)])
+        ladder = np.concatenate([given.ravel(), np.linspace(0, 10, 501), np.arange(11, 200, 3)])
         order = np.argsort(-ladder)
         densities = self.densities(ladder[order])
         expected = np.maximum(np.array(self.resels) @ densities, densities[0])
@@ -103,7 +104,9 @@ class RandomField:
         subjects. They take the estimate to be unbiased, with a factor χ²(2ν − 4) / χ²(ν)."""
         return self._extent_p(extents, height, [(2 * self.df - 4, self.df)])
 
-    def _extent_p(self, extents: ArrayLike, height: float, more: list[tuple[int, int]]) -> Array:
+    def _extent_p(
+        self, extents: ArrayLike, height: float, more: list[tuple[float, float]]
+    ) -> Array:
         extents = np.asarray(extents, dtype=np.float64)
         tail, _, density = self.densities(height)
         if self.df <= 2 or not (density > 0 and self.resels[2] > 0):
@@ -119,19 +122,76 @@ class RandomField:
         return np.minimum(self._sides * one_side, 1.0)
 
 
-def _t_densities(t: Array, df: int) -> Array:
-    decay = np.exp(-(df - 1) / 2 * np.log1p(t**2 / df))
-    gammas = np.exp(special.gammaln((df + 1) / 2) - special.gammaln(df / 2)) / np.sqrt(df / 2)
-    return np.array(
-        [
-            special.stdtr(df, -t),
-            np.sqrt(_ROUGHNESS) / (2 * np.pi) * decay,
-            _ROUGHNESS / (2 * np.pi) ** 1.5 * gammas * t * decay,
-        ]
-    )
+@dataclass(frozen=True)
+class HotellingField(RandomField):
+    """A field of Hotelling's T², which is `scale` times an F of the two degrees of freedom.
+
+    For one tested column it has `components` components, and the densities of Taylor and Worsley
+    (2008). Otherwise, and for clusters, it is taken for that F field.
+    """
+
+    scale: float = 1.0
+    components: int | None = None
+
+    def densities(self, heights: ArrayLike) -> Array:
+        heights = np.asarray(heights, dtype=np.float64)
+        found = super().densities(heights / self.scale)
+        if k := self.components:
+            # T² is the square of the highest t in any direction: a t field on surface × sphere.
+            t, df = np.sqrt(np.maximum(heights, 0)), self.df + k - 1
+            for d in (1, 2):
+                terms = (
+                    _sphere_size(k, j) * _t_density(t, df, d + j) for j in range(k - 1, -1, -2)
+                )
+                found[d] = _ROUGHNESS ** (d / 2) * sum(terms)
+        return found
+
+    def uncorrected_threshold(self, p: float) -> float:
+        return self.scale * super().uncorrected_threshold(p)
+
+    def cluster_p(self, extents: ArrayLike, height: float, *, estimated: bool = True) -> Array:
+        plain = RandomField(self.resels, self.df, self.numerator_df)
+        return plain.cluster_p(extents, height / self.scale, estimated=estimated)
 
 
-def _f_densities(f: Array, q: int, df: int) -> Array:
+def hotelling_field(
+    resels: tuple[float, float, float], df: float, k: int, q: int, vertex_count: int
+) -> HotellingField:
+    """For vectors of `k` components and `q` tested columns. The F is exact for one column, and
+    else McKeon's approximation (1974), or Pillai and Samson's with very few subjects."""
+    first, least = k * q, min(k, q)
+    second = max(least * (df - k - 1) + 2, 1)
+    scale = df * least * first / second
+    if least > 1 and df > k + 3:
+        ratio = (df + q - k - 1) * (df - 1) / ((df - k - 3) * (df - k))
+        second = 4 + (first + 2) / (ratio - 1)
+        scale = df * first * (second - 2) / (second * (df - k - 1))
+    return HotellingField(resels, second, first, False, vertex_count, scale, k if q == 1 else None)
+
+
+def _sphere_size(k: int, j: int) -> float:
+    """The intrinsic volume of dimension `j` of the unit sphere in `k` dimensions."""
+    gammas = special.gamma((k + 1) / 2) / special.gamma((k + 1 - j) / 2)
+    return float(2 ** (j + 1) * np.pi ** (j / 2) * gammas / factorial(j))
+
+
+def _t_density(t: Array, df: float, d: int) -> Array:
+    """The Euler characteristic density in `d` ≥ 1 dimensions, at unit roughness."""
+    total = np.zeros_like(t)
+    for j in range((d + 1) // 2):
+        power = d - 1 - 2 * j
+        ways = factorial(d - 1) / (2**j * factorial(j) * factorial(power))
+        gammas = special.poch((df + 1 - power) / 2, power / 2) / (df / 2) ** (power / 2)
+        total += (-1) ** j * ways * gammas * t**power
+    return total * np.exp(-(df - 1) / 2 * np.log1p(t**2 / df)) / (2 * np.pi) ** ((d + 1) / 2)
+
+
+def _t_densities(t: Array, df: float) -> Array:
+    rough = (_ROUGHNESS ** (d / 2) * _t_density(t, df, d) for d in (1, 2))
+    return np.array([special.stdtr(df, -t), *rough])
+
+
+def _f_densities(f: Array, q: float, df: float) -> Array:
     f = np.maximum(f, 1e-30)
     x = q * f / df
     shared = -special.gammaln(df / 2) - special.gammaln(q / 2) - (df + q - 2) / 2 * np.log1p(x)
@@ -146,7 +206,7 @@ def _f_densities(f: Array, q: int, df: int) -> Array:
     )
 
 
-def _product_of_ratios(ratios: list[tuple[int, int]]) -> tuple[Array, Array]:
+def _product_of_ratios(ratios: list[tuple[float, float]]) -> tuple[Array, Array]:
     """Values and probabilities of a product of independent χ²(a) / χ²(b), scaled to mean 1."""
     reach = 30 * max(np.sqrt(2 / a + 2 / b) for a, b in ratios)
     logs = np.linspace(-reach, reach, 2001)

@@ -24,15 +24,17 @@ class SearchRegion:
 
 
 def region_from_residuals(triangles: Array, unit_residuals: Array, mask: Array) -> SearchRegion:
-    """Measure each edge by the distance between its ends' residuals (subjects, v).
+    """Measure each edge by the distance between its ends' residuals (subjects, v) or
+    (subjects, v, k).
 
     This needs no coordinates, and holds where smoothness varies with place and direction.
     """
     pairs, _, of_side = edges(triangles)
     first, second = np.ascontiguousarray(pairs.T)
     squared = np.zeros(len(pairs))
-    for row in unit_residuals:
-        squared += (row.take(first) - row.take(second)) ** 2
+    for subject in unit_residuals:
+        for row in np.atleast_2d(subject.T):
+            squared += (row.take(first) - row.take(second)) ** 2
     return _region(triangles, pairs, of_side, np.sqrt(squared / (4 * np.log(2))), mask)
 
 

@@ -5,15 +5,22 @@ import pytest
 
 from neuroharmonics.core.errors import Cancelled
 from neuroharmonics.stats import fit_linear_model, make_design
-from neuroharmonics.stats.permutation import permute_maximum
+from neuroharmonics.stats.permutation import permute
+from neuroharmonics.stats.shuffling import Shuffler
 
 SIX = {"two": [0, 0, 0, 1, 1, 1], "three": list("aabbcc"), "age": [23, 41, 30, 55, 38, 67]}
+
+
+def permute_maximum(values, design, *, count, **options):
+    return permute(Shuffler(values, design, np.arange(values.shape[1])), count, **options)
 
 
 def heights_of(values, design, side):
     fit = fit_linear_model(values, design)
     t = fit.t[0]
-    return fit.f if design.tested > 1 else {"both": abs(t), "positive": t, "negative": -t}[side]
+    return (
+        fit.f**0.5 if design.tested > 1 else {"both": abs(t), "positive": t, "negative": -t}[side]
+    )
 
 
 @pytest.mark.filterwarnings("ignore:Group")
@@ -43,10 +50,11 @@ def test_p_values_match_refitting_every_freedman_lane_permutation(test, covariat
     )
     observed = heights_of(values, design, side)
     exact = np.mean(maxima[:, None] >= observed - 1e-9, axis=0)
-    null = permute_maximum(values, design, np.arange(5), count=40_000, side=side)
-    assert null.p(observed) == pytest.approx(exact, abs=0.008)
+    null = permute_maximum(values, design, count=40_000, side=side)
+    assert null.peak_p(observed) == pytest.approx(exact, abs=0.008)
 
 
+@pytest.mark.slow
 def test_a_strong_covariate_tied_to_the_groups_leaves_the_error_rate_nominal():
     rng, group = np.random.default_rng(1), np.arange(20) % 2
     age = 10 * group + rng.normal(40, 8, 20)
@@ -54,8 +62,8 @@ def test_a_strong_covariate_tied_to_the_groups_leaves_the_error_rate_nominal():
     errors = 0
     for seed in range(600):
         values = rng.standard_normal((20, 30)) + age[:, None]
-        null = permute_maximum(values, design, np.arange(30), count=99, seed=seed)
-        errors += null.p(heights_of(values, design, "both")).min() <= 0.05
+        null = permute_maximum(values, design, count=99, seed=seed)
+        errors += null.peak_p(heights_of(values, design, "both")).min() <= 0.05
     assert 0.025 < errors / 600 < 0.075
 
 
@@ -65,12 +73,12 @@ def test_the_result_follows_the_seed_and_not_the_thread_count(monkeypatch):
 
     def null(threads, seed):
         monkeypatch.setenv("NEUROHARMONICS_THREADS", str(threads))
-        return permute_maximum(values, design, np.arange(1300), count=999, seed=seed)
+        return permute_maximum(values, design, count=999, seed=seed)
 
     first = null(1, 0)
     assert np.array_equal(first.maxima, null(3, 0).maxima)
     assert not np.array_equal(first.maxima, null(1, 1).maxima)
-    above, below = first.p(first.threshold(0.05) + np.array([1e-6, -1e-6]))
+    above, below = first.peak_p(first.threshold(0.05) + np.array([1e-6, -1e-6]))
     assert above <= 0.05 < below
 
 
@@ -79,4 +87,4 @@ def test_permuting_can_be_cancelled():
         raise Cancelled
 
     with pytest.raises(Cancelled):
-        permute_maximum(np.eye(6), make_design(SIX, "two"), np.arange(6), count=99, progress=cancel)
+        permute_maximum(np.eye(6), make_design(SIX, "two"), count=99, progress=cancel)

@@ -54,6 +54,7 @@ def test_with_many_subjects_cluster_extents_are_exponential():
     assert field.cluster_p(extents, 3.1) == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_with_few_subjects_cluster_p_holds_its_level_where_surfstats_does_not():
     sphere, design = icosphere(3), make_design({"group": np.arange(10) % 2}, "group")
     cohorts = smooth_noise(sphere, 2000, fwhm=0.7, seed=3).reshape(200, 10, -1)
@@ -62,7 +63,7 @@ def test_with_few_subjects_cluster_p_holds_its_level_where_surfstats_does_not():
         with collect_notices():
             found = compare_maps(sphere, values, design, permutations=0)
         largest = found.vertex_resels[found.clusters == 1].sum()
-        ours += found.p_cluster.min() <= 0.05
+        ours += found.p_cluster_rft.min() <= 0.05
         theirs += found.field.surfstat_cluster_p(largest, found.cluster_threshold) <= 0.05
     assert ours / 200 <= 0.05
     assert stats.binomtest(int(theirs), 200, 0.05, "greater").pvalue < 0.01
