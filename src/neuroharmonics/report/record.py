@@ -1,6 +1,5 @@
 """The machine-readable record of a run: ``report.json``."""
 
-import hashlib
 import math
 import platform
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +12,7 @@ from vtkmodules.vtkCommonCore import vtkVersion
 
 import neuroharmonics
 from neuroharmonics.core.summary import Summary
+from neuroharmonics.files.inputs import sha256_of
 
 FORMAT_VERSION = 1
 
@@ -22,7 +22,7 @@ def record_of(summaries: Sequence[Summary], inputs: Iterable[Path]) -> dict[str,
     first, *others = summaries
     record = _summary_record(first) | {
         "format_version": FORMAT_VERSION,
-        "inputs": {str(path): _sha256(path) for path in inputs},
+        "inputs": {str(path): sha256_of(path) for path in inputs},
         "versions": {
             "neuroharmonics": neuroharmonics.__version__,
             "python": platform.python_version(),
@@ -47,11 +47,6 @@ def _summary_record(summary: Summary) -> dict[str, Any]:
         "plots": {plot.title: {plot.x_label: plot.x, **plot.series} for plot in summary.plots},
         "parameters": summary.parameters,
     }
-
-
-def _sha256(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _plain(value: Any) -> Any:
