@@ -49,3 +49,18 @@ def test_a_summary_reads_like_a_dictionary():
     assert dict(summary) == {"area": 2.5, "count": 3}
     with pytest.raises(KeyError, match="area, count"):
         summary["volume"]
+
+
+def test_an_earlier_result_is_put_away_only_if_the_whole_job_succeeds(scene):
+    @job
+    def paint_and_fail(scene):
+        paint(scene, None)
+        raise Cancelled
+
+    paint(scene, None)
+    first = scene.GetFirstNodeByName("painted")
+    with pytest.raises(Cancelled):
+        paint_and_fail(scene)
+    assert first.GetDisplayVisibility()
+    paint(scene, None)
+    assert not first.GetDisplayVisibility()

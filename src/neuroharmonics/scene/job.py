@@ -3,24 +3,30 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices, notify
-from neuroharmonics.nodes.host import undone_on_failure
+from neuroharmonics.nodes.display import make_room
+from neuroharmonics.nodes.host import Scene, undone_on_failure
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+_running: ContextVar[bool] = ContextVar("running", default=False)
 
 
 def job(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Make ``function(scene, ...)`` a job.
 
-    If it fails or is cancelled, the nodes that it added are removed. If its result has a
-    `summary`, that gets the arguments and the notices given along the way.
+    If it fails or is cancelled, the nodes that it added are removed. If it succeeds, earlier
+    results that it would overlap are hidden, and its `summary` gets the arguments and the notices
+    given along the way.
     """
     signature = inspect.signature(function)
 
@@ -33,7 +39,7 @@ def job(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         arguments.pop("progress", None)
         if not hasattr(scene, "AddNewNodeByClass"):
             raise InputError(f"{function.__name__} takes the scene first: pass slicer.mrmlScene.")
-        with undone_on_failure(scene), collect_notices(forward=False) as notices:
+        with undone_on_failure(scene), collect_notices(forward=False) as notices, _in_view(scene):
             result = function(*args, **kwargs)
         summary = getattr(result, "summary", None)
         if summary is not None:
@@ -44,6 +50,20 @@ def job(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         return result
 
     return run
+
+
+@contextmanager
+def _in_view(scene: Scene) -> Iterator[None]:
+    """Put away what the block's new models would overlap, once the outermost job has succeeded."""
+    if _running.get():
+        yield
+        return
+    before, token = set(scene.GetNodes()), _running.set(True)
+    try:
+        yield
+    finally:
+        _running.reset(token)
+    make_room(scene, [node for node in scene.GetNodes() if node not in before])
 
 
 def _describe(value: Any) -> Any:
