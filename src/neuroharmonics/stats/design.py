@@ -151,8 +151,9 @@ def checked_design(
     categorical: Collection[str],
     reference: str | Sequence[str] | None = None,
     repeated: str | None = None,
+    numbers: Sequence[int] = (),
 ) -> tuple[Design | None, list[str]]:
-    """The design, or None and all that is wrong with it. Rows count the subjects from 1."""
+    """The design, or None and all that is wrong with it. Messages call rows by `numbers`."""
     tested, others = factors_of(test, columns), [factors_of(name, columns) for name in covariates]
     used = list(dict.fromkeys(name for term in [*others, tested] for name in term))
     faults = [
@@ -171,11 +172,11 @@ def checked_design(
     if len(counts) != 1:
         return None, [*faults, "The columns differ in length. Give one value for each subject."]
     if people:
-        faults += cell_faults(str(repeated), people, True)
+        faults += cell_faults(str(repeated), people, True, numbers)
 
     variables = {}
     for name, column in cells.items():
-        wrong = cell_faults(name, column, name in categorical)
+        wrong = cell_faults(name, column, name in categorical, numbers)
         faults += wrong
         if not wrong:
             variables[name] = encode(name, column, name in categorical, name in tested)
@@ -201,16 +202,6 @@ def checked_design(
     if len(factors) == 1 and not design.within:
         _notice_weakness(design)
     return design, []
-
-
-def incomplete_rows(columns: Columns, names: Collection[str]) -> dict[int, list[str]]:
-    """The rows, from 0, that lack a value in any of the named columns, and in which."""
-    rows: dict[int, list[str]] = {}
-    for name in names:
-        for row, cell in enumerate(columns.get(name, ())):
-            if is_missing(str(cell)):
-                rows.setdefault(row, []).append(name)
-    return dict(sorted(rows.items()))
 
 
 def _with_lower_terms(terms: list[tuple[str, ...]]) -> list[tuple[str, ...]]:

@@ -39,7 +39,7 @@ class PermutationNull:
         return _p(self.areas, areas * (1 - _TIE))
 
     def tfce_p(self, enhanced: Array) -> Array:
-        return _p(self.enhanced, enhanced * (1 - 100 * _TIE))  # a vertex may round across a step
+        return _p(self.enhanced, enhanced * (1 - 10 * _TIE))  # a vertex may round across a step
 
     def threshold(self, alpha: float) -> float:
         """The height above which p ≤ `alpha`; infinite if there are too few permutations."""

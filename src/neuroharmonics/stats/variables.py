@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,15 +65,18 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
-def cell_faults(name: str, cells: list[str], categorical: bool) -> list[str]:
-    faults = []
-    empty = [row for row, cell in enumerate(cells, 1) if is_missing(cell)]
+def cell_faults(
+    name: str, cells: list[str], categorical: bool, numbers: Sequence[int] = ()
+) -> list[str]:
+    """`numbers` are what to call the rows, if not 1, 2, 3 and so on."""
+    faults, rows = [], list(zip(numbers or range(1, len(cells) + 1), cells, strict=True))
+    empty = [row for row, cell in rows if is_missing(cell)]
     if empty:
         faults.append(
             f'Column "{name}" has no value in row {listed(empty, 30)}. Fill it in, or have '
             "such subjects left out (--drop-incomplete)."
         )
-    given = {row: cell for row, cell in enumerate(cells, 1) if not is_missing(cell)}
+    given = {row: cell for row, cell in rows if not is_missing(cell)}
     words = {row: cell for row, cell in given.items() if not _NUMBER.fullmatch(cell)}
     commas = any(_DECIMAL_COMMA.fullmatch(cell) for cell in words.values())
     if words and not categorical and (commas or len(words) < len(given)):

@@ -86,7 +86,7 @@ def choose_variance(variance: str, design: Design, fit: LinearFit) -> VarianceGr
 
 def _differ(groups: VarianceGroups, design: Design, fit: LinearFit) -> bool:
     """Whether pooling would understate the standard error by a tenth on average; or else whether
-    Levene's test finds a difference, over the whole map or at any one place."""
+    Levene's test finds a difference, over the whole map or at three vertices or more."""
     spreads = groups.spreads(fit)
     if groups.shares @ spreads**2 > _MATTERS**2:
         return True
@@ -107,7 +107,7 @@ def _differ(groups: VarianceGroups, design: Design, fit: LinearFit) -> bool:
         return True
     # A few permutations settle most cases.
     return all(
-        permute(shuffler, count).peak_p(heights.max()) <= level
+        permute(shuffler, count).peak_p(np.sort(heights)[-3:][0]) <= level
         for count, level in ((49, 0.05), (999, 0.002))
     )
 

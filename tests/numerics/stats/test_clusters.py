@@ -52,7 +52,7 @@ def test_tfce_is_its_definition_with_extent_as_area(fwhm, scale):
 @pytest.mark.parametrize("side", ["both", "negative"])
 def test_cluster_and_tfce_p_match_trying_every_split(side):
     values = smooth_noise(BALL, 7, fwhm=0.6, seed=1)
-    values[3:] -= 3 * (BALL.points[:, 2] > 0.5)
+    values[3:] -= 6 * (BALL.points[:, 2] > 0)
     design = make_design({"group": np.arange(7) > 2}, "group")
     options = {"cluster_forming_p": 0.05, "tfce": True, "variance": "equal", "side": side}
     found = compare_maps(MESH, values, design, permutations=6000, **options)
