@@ -21,9 +21,10 @@ def png_of(picture: Picture) -> bytes:
 
     # Users' names are shown as they are, dollar signs and all.
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
-        figure = Figure(layout="constrained")
-        figure.suptitle(picture.title, fontsize=11)
+        figure = Figure(layout="constrained", dpi=picture.dpi)
+        if picture.title:
+            figure.suptitle(picture.title, fontsize=11)
         importlib.import_module(f"neuroharmonics.report.{picture.drawn_by}").draw(figure, picture)
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+        figure.savefig(image, format="png", dpi=picture.dpi, metadata={"Software": None})
     return image.getvalue()
