@@ -10,9 +10,12 @@ from neuroharmonics.core.pictures.picture import Picture
 
 @dataclass(frozen=True, eq=False)
 class SurfacePicture(Picture):
-    """A `Surface` from three sides, a row per named map on one colour scale; plain with no maps.
+    """A `Surface`, a row per named map on one colour scale; plain with no maps.
 
-    `colours` is "sequential", "diverging" or "significance". Missing values are grey.
+    Each hemisphere is seen from its lateral and its medial side, and any other shape from four
+    sides. `sides` has the vertices (a mask) of the "left" and "right" if the caller knows them.
+    `colours` is "sequential", "diverging" or "significance". Missing values are dark grey, or
+    light grey at the vertices that are `plain`.
     """
 
     drawn_by = "surfaces"
@@ -23,3 +26,12 @@ class SurfacePicture(Picture):
     unit: str = ""
     colours: str = "sequential"
     limits: tuple[float, float] | None = None
+    sides: Mapping[str, Array] | None = None
+    plain: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceFigure(SurfacePicture):
+    """The same for a journal's page: 180 mm wide, with the views two by two."""
+
+    dpi = 400

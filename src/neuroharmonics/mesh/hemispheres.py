@@ -1,0 +1,44 @@
+"""Which side of the brain each piece of a mesh is on, where its shape or place tells."""
+
+import numpy as np
+
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.mesh.surface import Surface
+from neuroharmonics.mesh.topology import components, directed_edges
+
+
+def hemispheres(surface: Surface) -> dict[str, Array]:
+    """The vertices (a mask) of the "left" and of the "right"; empty if they cannot be told.
+
+    Two pieces side by side are left and right. A single piece has a side if it is shaped like
+    half a cortex. Neither depends on where the origin lies.
+    """
+    pieces = components(directed_edges(surface.triangles), surface.vertex_count)
+    areas = np.bincount(pieces, surface.vertex_areas)
+    large = np.flatnonzero(areas > 0.1 * areas.sum())
+    if areas[large].sum() < 0.95 * areas.sum():
+        return {}
+    if len(large) == 1:
+        side = _side_of_cortex(surface.points[pieces == large[0]])
+        return {side: np.ones(len(pieces), dtype=bool)} if side else {}
+    if len(large) > 2:
+        return {}
+    centres = np.column_stack([np.bincount(pieces, x) for x in surface.points.T])
+    centres /= np.bincount(pieces)[:, None]
+    across, *along = np.abs(np.subtract(*centres[large]))
+    if across <= 2 * np.hypot(*along) or across < 0.2 * np.ptp(surface.points[:, 0]):
+        return {}
+    left = (centres[:, 0] < centres[large, 0].mean())[pieces]
+    return {"left": left, "right": ~left}
+
+
+def _side_of_cortex(points: Array) -> str | None:
+    """A hemisphere is longest from front to back, and its poles and top lie by the midline."""
+    width, length, height = np.ptp(points, axis=0)
+    if not (110 < length < 300 and 0.25 < width / length < 0.6 and 0.5 < height / length < 1):
+        return None
+    few = max(1, len(points) // 200)
+    by_length, by_height = np.argsort(points[:, 1]), np.argsort(points[:, 2])
+    tips = np.concatenate([by_length[:few], by_length[-few:], by_height[-few:]])
+    offset = (points[tips, 0].mean() - points[:, 0].min()) / width - 0.5
+    return None if abs(offset) < 0.1 else "left" if offset > 0 else "right"
