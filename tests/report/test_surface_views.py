@@ -24,6 +24,14 @@ def test_other_shapes_have_no_side():
     assert hemispheres(Surface(ball.points * [35, 85, 60] - 40, ball.triangles)) == {}
 
 
+@pytest.mark.parametrize(("middle", "sides"), [(3, {"left": 1, "right": 0}), (128, {})])
+def test_a_pair_has_sides_only_about_the_origin(middle, sides):
+    ball = icosphere(1)
+    points = np.vstack([9 * ball.points + [middle + x, 0, 0] for x in (12, -12)])
+    found = hemispheres(Surface(points, np.vstack([ball.triangles, ball.triangles + 42])))
+    assert {side: int(vertices[-1]) for side, vertices in found.items()} == sides
+
+
 def test_each_side_of_a_whole_cortex_is_seen_from_outside_and_from_the_midline():
     triangles = np.vstack([RIGHT.triangles, LEFT.triangles + RIGHT.vertex_count])
     both = Surface(np.vstack([RIGHT.points, LEFT.points]), triangles)

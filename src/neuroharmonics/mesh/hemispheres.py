@@ -6,29 +6,36 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.mesh.surface import Surface
 from neuroharmonics.mesh.topology import components, directed_edges
 
+_MIDLINE_MM = 30
+
 
 def hemispheres(surface: Surface) -> dict[str, Array]:
     """The vertices (a mask) of the "left" and of the "right"; empty if they cannot be told.
 
-    Two pieces side by side are left and right. A single piece has a side if it is shaped like
-    half a cortex. Neither depends on where the origin lies.
+    A piece that is shaped like half a cortex has a side wherever it lies. Other pairs are left and
+    right if they lie side by side about the origin: far from it, they may be in voxel coordinates,
+    whose x can run either way.
     """
     pieces = components(directed_edges(surface.triangles), surface.vertex_count)
     areas = np.bincount(pieces, surface.vertex_areas)
     large = np.flatnonzero(areas > 0.1 * areas.sum())
     if areas[large].sum() < 0.95 * areas.sum():
         return {}
-    if len(large) == 1:
-        side = _side_of_cortex(surface.points[pieces == large[0]])
-        return {side: np.ones(len(pieces), dtype=bool)} if side else {}
-    if len(large) > 2:
+    sides = [_side_of_cortex(surface.points[pieces == piece]) for piece in large]
+    if len(large) == 1 and sides[0]:
+        return {sides[0]: np.ones(len(pieces), dtype=bool)}
+    if len(large) != 2:
         return {}
+    if set(sides) == {"left", "right"}:
+        left = pieces == large[sides.index("left")]
+        return {"left": left, "right": ~left}
     centres = np.column_stack([np.bincount(pieces, x) for x in surface.points.T])
     centres /= np.bincount(pieces)[:, None]
     across, *along = np.abs(np.subtract(*centres[large]))
-    if across <= 2 * np.hypot(*along) or across < 0.2 * np.ptp(surface.points[:, 0]):
+    middle, width = centres[large, 0].mean(), np.ptp(surface.points[:, 0])
+    if across <= max(2 * np.hypot(*along), 0.2 * width) or abs(middle) > _MIDLINE_MM:
         return {}
-    left = (centres[:, 0] < centres[large, 0].mean())[pieces]
+    left = (centres[:, 0] < middle)[pieces]
     return {"left": left, "right": ~left}
 
 
