@@ -204,7 +204,7 @@ def test_gifti_is_moved_only_by_a_matrix_to_scanner_space(tmp_path, notices):
     assert "not whether it has been applied" in notices[1]
 
 
-def test_only_gifti_needs_a_package_that_slicer_lacks_and_none_needs_slicer(tmp_path):
+def test_no_format_needs_slicer_or_a_package_that_it_lacks(tmp_path):
     surfaces = [*samples.write_untagged_surfaces(tmp_path), *samples.write_ras_surfaces(tmp_path)]
     script = f"""if True:
         import sys
@@ -222,7 +222,7 @@ def test_only_gifti_needs_a_package_that_slicer_lacks_and_none_needs_slicer(tmp_
         files.write_map([1.0], {str(tmp_path / "out.mgz")!r})
     """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (run.returncode, run.stdout) == (0, ".gii nibabel\n" * 2), run.stderr
+    assert (run.returncode, run.stdout) == (0, ""), run.stderr
 
 
 def test_real_surfaces_read_as_other_readers_read_them(data, scene, notices):

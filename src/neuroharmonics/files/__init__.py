@@ -7,15 +7,14 @@ from neuroharmonics.files.destinations import check_output
 from neuroharmonics.files.dicom.series import Series, list_series
 from neuroharmonics.files.file_kind import FileKind, identify
 from neuroharmonics.files.inputs import track_inputs
-from neuroharmonics.files.maps.formats import read_map
-from neuroharmonics.files.maps.writing import write_map
+from neuroharmonics.files.maps.formats import read_cifti, read_map
+from neuroharmonics.files.maps.writing import write_cifti, write_map
 from neuroharmonics.files.outputs import output_file, output_folder
 from neuroharmonics.files.surfaces.formats import read_surface
 from neuroharmonics.files.tables import read_table, write_table
 
 if TYPE_CHECKING:
     from neuroharmonics.files.loading import (
-        attach_map,
         read_label_map,
         read_landmarks,
         read_model,
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
         read_transform,
         read_volume,
     )
+    from neuroharmonics.files.maps.attaching import attach_map
     from neuroharmonics.files.saving import write_node
     from neuroharmonics.files.scenes import read_scene, write_scene
 
@@ -36,6 +36,7 @@ __all__ = [
     "list_series",
     "output_file",
     "output_folder",
+    "read_cifti",
     "read_label_map",
     "read_landmarks",
     "read_map",
@@ -48,6 +49,7 @@ __all__ = [
     "read_transform",
     "read_volume",
     "track_inputs",
+    "write_cifti",
     "write_map",
     "write_node",
     "write_scene",
@@ -59,6 +61,7 @@ def __getattr__(name: str) -> Any:
     """Import what needs Slicer on first use: worker processes read files without it."""
     if name in __all__:
         module = {"write_node": "saving", "read_scene": "scenes", "write_scene": "scenes"}
+        module["attach_map"] = "maps.attaching"
         return getattr(importlib.import_module(f"{__name__}.{module.get(name, 'loading')}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -72,19 +72,25 @@ def open_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
 
 def read_npy(stream: IO[bytes], size: int) -> Array:
     """The array in a seekable stream of `size` bytes."""
+    limits.MAP_VALUES.check(math.prod(read_npy_header(stream, size)[0]), "its header")
+    stream.seek(0)
+    return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+def read_npy_header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    """An array's shape, whether it is stored by columns, its type, and where its values start."""
     head = io.BytesIO(stream.read(16384))
     first_version = np.lib.format.read_magic(head) == (1, 0)
     try:
         if first_version:
-            shape, _, dtype = np.lib.format.read_array_header_1_0(head)
+            shape, by_columns, dtype = np.lib.format.read_array_header_1_0(head)
         else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(head)
+            shape, by_columns, dtype = np.lib.format.read_array_header_2_0(head)
     except Exception as error:  # numpy lets out the errors of Python's tokenizer, and others.
         raise InputError("its array's header is damaged. Save it again.") from error
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are never loaded. Save numbers.")
-    limits.MAP_VALUES.check(math.prod(shape), "its header")
-    if head.tell() + math.prod(shape) * dtype.itemsize > size:
+    if min(shape, default=0) < 0 or head.tell() + math.prod(shape) * dtype.itemsize > size:
+        limits.MAP_VALUES.check(math.prod(shape), "its header")
         raise cut_short(f"its array of shape {shape}")
-    stream.seek(0)
-    return np.lib.format.read_array(stream, allow_pickle=False)
+    return shape, by_columns, dtype, head.tell()

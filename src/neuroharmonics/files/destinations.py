@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from neuroharmonics.core.errors import require_choice
-from neuroharmonics.files.inputs import PathLike, extension
+from neuroharmonics.files.inputs import FileError, PathLike, cifti_name, extension
 from neuroharmonics.files.outputs import check_output_file, check_output_folder
 
 _FREESURFER_SURFACES = (".white", ".pial", ".inflated", ".sphere", ".reg", ".orig", ".surf")
@@ -22,6 +22,8 @@ _EXTENSIONS = {
     "table": (".csv", ".tsv"),
     "scene": (".mrb",),
 }
+_CIFTI = (".dscalar.nii", ".dtseries.nii", ".dlabel.nii")
+_GIFTI = {"surface": (".surf.gii",), "map": (".func.gii", ".shape.gii", ".time.gii", ".label.gii")}
 # A name that ends in one of these asks for that format, even if it starts like FreeSurfer's.
 _OTHER_FORMATS = {
     *(ending for endings in _EXTENSIONS.values() for ending in endings),
@@ -38,9 +40,25 @@ def check_output(path: PathLike, kind: str) -> Path:
     require_choice("The kind of output", kind, ("folder", *_EXTENSIONS))
     if kind == "folder":
         return check_output_folder(path)
+    _require_true_name(Path(path), kind)
     if kind in ("surface", "map") and _has_freesurfer_name(path):
         return check_output_file(path)
     return check_output_file(path, _EXTENSIONS[kind])
+
+
+def _require_true_name(file: Path, kind: str) -> None:
+    """CIFTI and GIFTI names say what a file holds, and other programs rely on that."""
+    name, cifti = file.name.lower(), cifti_name(file)
+    gifti = re.search(r"\.(surf|coord|topo|func|shape|label|time|rgba|vector|tensor)\.gii$", name)
+    if cifti and kind != "map":
+        problem = f"that name is for CIFTI, which holds maps and not a {kind}. Leave out .{cifti}"
+    elif cifti and not name.endswith(_CIFTI):
+        problem = f"of CIFTI's kinds, only these are written: {', '.join(_CIFTI)}"
+    elif gifti and kind in _GIFTI and gifti[0] not in _GIFTI[kind]:
+        problem = f"that name is not for a {kind}. End it in {', '.join(_GIFTI[kind])}"
+    else:
+        return
+    raise FileError(f"Cannot write {file}: {problem}.")
 
 
 def _has_freesurfer_name(path: PathLike) -> bool:

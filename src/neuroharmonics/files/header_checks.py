@@ -16,6 +16,7 @@ from neuroharmonics.files.inputs import cut_short, extension, first_bytes
 from neuroharmonics.files.signatures import volume_format
 from neuroharmonics.files.text import parse_numbers, read_text
 from neuroharmonics.files.volumes import nifti, nrrd
+from neuroharmonics.files.volumes.nifti_header import shape_in
 
 _NO_TRANSFORM = "it is not an ITK transform. Give one that Slicer, ITK or ANTs saved."
 _FARTHEST_INDEX = 2**20
@@ -40,7 +41,7 @@ def check_transform(file: Path) -> None:
         if len(nrrd.read(file).values) != 3:
             raise InputError("it is an image, but no displacement field of three components.")
     elif volume_format(file) == "nifti":
-        if nifti.shape_in(nifti.read_values(file)[0])[3:] != [1, 3]:
+        if shape_in(nifti.read_values(file)[0])[3:] != [1, 3]:
             raise InputError("it is an image, but no displacement field of shape i, j, k, 1, 3.")
     elif extension(file) in (".h5", ".hdf5"):
         _check_hdf5(file)

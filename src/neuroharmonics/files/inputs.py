@@ -22,8 +22,13 @@ PathLike = str | os.PathLike[str]
 _trackers: ContextVar[tuple[list[Path], ...]] = ContextVar("trackers", default=())
 _DOUBLE_EXTENSIONS = (".nii.gz", ".mgh.gz", ".gii.gz", ".mrk.json", ".seg.nrrd")
 _FORMAT_ENDING = (
-    r"(?i)(\.(mrk|seg|surf|func|shape|label))?\.(json|fcsv|[ct]sv|txt|tag|xlsx|npy|vt[kp]|ply|stl"
-    r"|obj|gii|asc|annot|label|nii|nrrd|nhdr|mg[hz]|h5|tfm|mat)(\.gz)?$"
+    r"(?i)(\.(mrk|seg|surf|func|shape|label|time|dscalar|dtseries|dlabel))?"
+    r"\.(json|fcsv|[ct]sv|txt|tag|xlsx|npy|vt[kp]|ply|stl|obj|gii|asc|annot|label|nii|nrrd|nhdr"
+    r"|mg[hz]|h5|tfm|mat)(\.gz)?$"
+)
+_CIFTI_ENDING = (
+    r"(?i)\.([dp](?:scalar|tseries|label|conn)|dpconn|pdconn|pconn(?:series|scalar)|sdseries|dfan"
+    r"|dfibersamp|dfansamp)\.nii(\.gz)?$"
 )
 _SIGNS_OF_DAMAGE = (
     ArithmeticError,
@@ -194,6 +199,12 @@ def extension(path: PathLike) -> str:
     """The lower-case extension, whole for those like ``.nii.gz``."""
     name = Path(path).name.lower()
     return next((end for end in _DOUBLE_EXTENSIONS if name.endswith(end)), Path(name).suffix)
+
+
+def cifti_name(path: PathLike) -> str | None:
+    """The kind of CIFTI file that a name promises, such as "dscalar" or "pconn"; else None."""
+    match = re.search(_CIFTI_ENDING, Path(path).name)
+    return match[1].lower() if match else None
 
 
 def bare_name(path: PathLike) -> str:

@@ -1,12 +1,8 @@
 """Files to new nodes. A read that fails leaves the scene as it was."""
 
-import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-import numpy as np
 
 from neuroharmonics.core.colours import Colour, label_colour
 from neuroharmonics.core.errors import InputError, listed
@@ -19,17 +15,13 @@ from neuroharmonics.files.dicom.series import choose_series, names_dicom
 from neuroharmonics.files.dicom.stacking import stacked
 from neuroharmonics.files.inputs import PathLike, bare_name, naming, reading, split_part
 from neuroharmonics.files.landmarks.formats import read_point_set
-from neuroharmonics.files.maps.formats import read_stored_map
-from neuroharmonics.files.origins import origin_of, set_origin
+from neuroharmonics.files.origins import set_origin
 from neuroharmonics.files.signatures import volume_format
 from neuroharmonics.files.surfaces.formats import read_mesh
-from neuroharmonics.files.surfaces.stl import notify_of_numbering
 from neuroharmonics.files.volumes import nrrd
 from neuroharmonics.files.volumes.formats import as_labels, read_image
 from neuroharmonics.nodes import add_label_map, add_points, add_volume
-from neuroharmonics.nodes.host import Node, Scene, add_node, require_node, undone_on_failure
-from neuroharmonics.nodes.models import map_names, set_map
-from neuroharmonics.nodes.regions import set_region_names
+from neuroharmonics.nodes.host import Node, Scene, add_node, undone_on_failure
 from neuroharmonics.nodes.volumes import present_labels, set_modality
 
 
@@ -61,38 +53,6 @@ def read_model(scene: Scene, path: PathLike, *, coordinates: str | None = None) 
         model.CreateDefaultDisplayNodes()
         model.GetDisplayNode().SetColor(0.85, 0.82, 0.78)
         return model
-
-
-def attach_map(model: Node, source: PathLike) -> str:
-    """Put a file's map on a model as a new point array, and return the array's name.
-
-    `source` is any file that `read_map` takes, or the name of an array that the model has.
-    """
-    require_node(model, "vtkMRMLModelNode")
-    existing = map_names(model)
-    file, part = split_part(source)
-    if source in existing and not os.path.isfile(file):
-        return str(source)
-    if existing and re.fullmatch(r"[^./\\]+", file) and not os.path.exists(file):
-        raise InputError(
-            f'{file} is neither a file nor an array of "{model.GetName()}", which has: '
-            f"{listed(existing)}."
-        )
-    found = read_stored_map(source, model.GetMesh().GetNumberOfPoints() if model.GetMesh() else 0)
-    _note_structure(model, found.structure, Path(file))
-    if origin_of(model).get("stl"):
-        notify_of_numbering(Path(file).name, f'"{model.GetName()}"')
-    name = wanted = (found.headings[0] if part and found.headings else "") or bare_name(file)
-    for number in range(2, len(existing) + 3):
-        if not model.GetMesh().GetPointData().HasArray(name):
-            break
-        name = f"{wanted} {number}"
-    values = found.values[:, 0] if found.values.shape[1] == 1 else found.values
-    labelled = bool(found.names) and bool(np.isfinite(values).all())
-    set_map(model, name, values.astype(np.int32) if labelled else values)
-    if found.names:
-        set_region_names(model, name, found.names)
-    return name
 
 
 def read_volume(scene: Scene, path: PathLike) -> Node:
@@ -182,18 +142,6 @@ def _loading(scene: Scene, path: PathLike) -> Iterator[Path]:
 def _require_scene(scene: Scene) -> None:
     if not hasattr(scene, "AddNewNodeByClass"):
         raise InputError("A reader takes the scene first, then the path: pass slicer.mrmlScene.")
-
-
-def _note_structure(model: Node, structure: str | None, file: Path) -> None:
-    """A template's hemispheres have equal vertex counts, so nothing else would show a mix-up."""
-    origin = origin_of(model)
-    if {origin.get("structure"), structure} == {"CortexLeft", "CortexRight"}:
-        own, other = ("left", "right") if structure == "CortexLeft" else ("right", "left")
-        notify(
-            f'{file.name} is of the {own} hemisphere, but "{model.GetName()}" is of the {other}.'
-        )
-    elif structure and not origin.get("structure"):
-        set_origin(model, {**origin, "structure": structure})
 
 
 def _segment_names(file: Path) -> dict[int, tuple[str, Colour]]:

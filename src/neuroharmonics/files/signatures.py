@@ -5,7 +5,7 @@ import os
 import re
 import zlib
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Literal, cast
 
 from neuroharmonics.files.inputs import extension, first_bytes
 from neuroharmonics.files.text import peek_text
@@ -86,9 +86,20 @@ def is_dicom(file: Path) -> bool:
     return head[128:] == b"DICM" or bool(re.match(unmarked, head))
 
 
+def is_cifti(file: Path) -> bool:
+    """NIfTI-2 with one of CIFTI's intent codes, or with its extension."""
+    head = unpacked_head(file)
+    order: Literal["little", "big"] = "little" if head[:1] != b"\0" else "big"
+    intent, code = (int.from_bytes(head[start : start + 4], order) for start in (504, 548))
+    has_extension = head[540:541] not in (b"", b"\0")
+    return head[4:7] == b"n+2" and (3000 <= intent < 3100 or (has_extension and code == 32))
+
+
 def map_format(file: Path) -> str | None:
     """The name of the format, if it is one made for maps. Plain text is not told here."""
     head = first_bytes(file)
+    if is_cifti(file):
+        return "cifti"
     if head.startswith(b"\xff\xff\xff"):
         return "curv"
     if head.startswith(b"\x93NUMPY"):

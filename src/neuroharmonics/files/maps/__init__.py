@@ -1,1 +1,1 @@
-"""Files of values on vertices. `formats` chooses among the parsers and writers."""
+"""Files of values on vertices. `formats` chooses a parser, and `encoding` a writer."""

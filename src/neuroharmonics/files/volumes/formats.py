@@ -10,8 +10,9 @@ from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.files.inputs import PathLike, cut_short, extension
 from neuroharmonics.files.outputs import write_bytes
-from neuroharmonics.files.signatures import unpacked_head, volume_format
+from neuroharmonics.files.signatures import is_cifti, unpacked_head, volume_format
 from neuroharmonics.files.volumes import mgh, nifti, nrrd
+from neuroharmonics.files.volumes.nifti_header import parse_header, shape_in
 from neuroharmonics.files.volumes.voxels import packed
 
 
@@ -27,6 +28,8 @@ def read_image(file: Path) -> Volume:
 
 def read_frames(file: Path) -> Volume:
     """An image whose `values` are (frames, k, j, i)."""
+    if is_cifti(file):
+        raise InputError("it is CIFTI, with maps on a surface. Give a volume.")
     match volume_format(file):
         case "nifti":
             return nifti.read(file)
@@ -47,7 +50,7 @@ def image_shape(file: Path) -> list[int]:
     head = unpacked_head(file)
     match volume_format(file):
         case "nifti":
-            return nifti.shape_in(nifti.parse_header(head))
+            return shape_in(parse_header(head))
         case "mgh":
             return np.frombuffer(head, ">i4", 4, 4).tolist()
     return []

@@ -14,21 +14,21 @@ from neuroharmonics.files.volumes.voxels import read_voxels
 
 # Version, size in i, j, k and frames, type, degrees of freedom; whether the rest is valid;
 # spacing, the three axes, and the position of the volume's centre.
-_HEADER = struct.Struct(">7ih15f")
-_HEADER_BYTES = 284
-_TYPES = {0: "u1", 1: "i4", 3: "f4", 4: "i2", 10: "u2"}
+HEADER = struct.Struct(">7ih15f")
+HEADER_BYTES = 284
+TYPES = {0: "u1", 1: "i4", 3: "f4", 4: "i2", 10: "u2"}
 
 
 def read(file: Path) -> tuple[Volume, bool]:
     """An image whose `values` are (frames, k, j, i), and whether the file says where it lies."""
     with open_unpacked(file) as stream:
-        head = stream.read(_HEADER_BYTES)
-        if len(head) < _HEADER_BYTES:
+        head = stream.read(HEADER_BYTES)
+        if len(head) < HEADER_BYTES:
             raise cut_short("its header")
-        fields = _HEADER.unpack_from(head)
-        if fields[5] not in _TYPES:
+        fields = HEADER.unpack_from(head)
+        if fields[5] not in TYPES:
             raise InputError(f"its header has the unknown type {fields[5]}. Save or copy it again.")
-        values = read_voxels(stream, fields[1:5], np.dtype(">" + _TYPES[fields[5]]))
+        values = read_voxels(stream, fields[1:5], np.dtype(">" + TYPES[fields[5]]))
     placed = fields[7] > 0
     matrix = np.eye(4)
     matrix[:3, :3] = (
@@ -41,13 +41,13 @@ def read(file: Path) -> tuple[Volume, bool]:
 def encode(volume: Volume) -> bytes:
     """An image whose `values` are (frames, k, j, i)."""
     values, matrix = volume.values, volume.ijk_to_ras
-    codes = {np.dtype(_TYPES[code]): code for code in (0, 1, 3, 4)}
+    codes = {np.dtype(TYPES[code]): code for code in (0, 1, 3, 4)}
     fits_int = values.dtype.kind in "iu" and values.min() >= -(2**31) and values.max() < 2**31
     code = codes.get(values.dtype, 1 if fits_int else 3)
     spacing = np.linalg.norm(matrix[:3, :3], axis=0)
     centre = matrix[:3] @ [*np.array(values.shape[:0:-1]) / 2, 1]
     axes = (matrix[:3, :3] / spacing).T.ravel()
-    head = _HEADER.pack(1, *values.shape[::-1], code, 0, 1, *spacing, *axes, *centre)
+    head = HEADER.pack(1, *values.shape[::-1], code, 0, 1, *spacing, *axes, *centre)
     scan_parameters = bytes(20)
-    voxels = values.astype(">" + _TYPES[code]).tobytes()
-    return head.ljust(_HEADER_BYTES, b"\0") + voxels + scan_parameters
+    voxels = values.astype(">" + TYPES[code]).tobytes()
+    return head.ljust(HEADER_BYTES, b"\0") + voxels + scan_parameters

@@ -15,35 +15,21 @@ from neuroharmonics.core.arrays import Array, apply_affine
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Grid, Volume
-from neuroharmonics.files.inputs import cut_short
 from neuroharmonics.files.signatures import open_unpacked, unpacked_head
+from neuroharmonics.files.volumes.nifti_header import (
+    HEADER_BYTES,
+    header_type,
+    new_header,
+    parse_header,
+    shape_in,
+    value_offset,
+    value_type,
+)
 from neuroharmonics.files.volumes.voxels import ijk_to_ras_of, read_voxels
 from neuroharmonics.files.vtk_log import captured_log
 
-# Each field's type and offset, in version 1 and in version 2.
-_FIELDS = {
-    "size": (("i4", 0), ("i4", 0)),
-    "magic": (("S4", 344), ("S4", 4)),
-    "dim": (("8i2", 40), ("8i8", 16)),
-    "intent": (("i2", 68), ("i4", 504)),
-    "datatype": (("i2", 70), ("i2", 12)),
-    "bitpix": (("i2", 72), ("i2", 14)),
-    "pixdim": (("8f4", 76), ("8f8", 104)),
-    "offset": (("f4", 108), ("i8", 168)),
-    "scaling": (("2f4", 112), ("2f8", 176)),
-    "units": (("u1", 123), ("i4", 500)),
-    "qform_code": (("i2", 252), ("i4", 344)),
-    "sform_code": (("i2", 254), ("i4", 348)),
-    "quaternion": (("3f4", 256), ("3f8", 352)),
-    "qoffset": (("3f4", 268), ("3f8", 376)),
-    "sform": (("(3,4)f4", 280), ("(3,4)f8", 400)),
-}
 _PLACING_FIELDS = ("pixdim", "units", "qform_code", "sform_code", "quaternion", "qoffset", "sform")
-_HEADER_BYTES = (348, 540)
-_GLMIN_OFFSET = 144
-_TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4"}
-_TYPES |= {1024: "i8", 1280: "u8"}
-_SCANNER, _MILLIMETRES, _VECTOR = 1, 2, 1007
+_SCANNER, _VECTOR = 1, 1007
 _MILLIMETRES_PER_UNIT = {1: 1e3, 3: 1e-3}
 
 
@@ -56,33 +42,15 @@ def read(file: Path) -> Volume:
 def slicer_reads(file: Path) -> bool:
     """Slicer refuses NIfTI-2, and a shear that no qform stands in for."""
     header = parse_header(unpacked_head(file))
-    return header.dtype.itemsize == _HEADER_BYTES[0] and _placed_by_itk(header) is not None
-
-
-def parse_header(head: bytes) -> Any:
-    version = int(head[4:7] == b"n+2")
-    if len(head) < _HEADER_BYTES[version]:
-        raise cut_short("its header")
-    order: Any = "<" if int.from_bytes(head[:4], "little") in _HEADER_BYTES else ">"
-    return np.frombuffer(head, _header_type(version).newbyteorder(order), 1)[0]
-
-
-def shape_in(header: Any) -> list[int]:
-    shape = list(header["dim"][1:][: header["dim"][0]].tolist())
-    if shape[:1] == [-1] and "glmin" in header.dtype.names:  # FreeSurfer's way past 32,767 values
-        shape[0] = int(header["glmin"])
-    return shape
+    return header.dtype.itemsize == HEADER_BYTES[0] and _placed_by_itk(header) is not None
 
 
 def read_values(file: Path) -> tuple[Any, Array]:
     """The header, and the values (frames, k, j, i) with its scaling applied."""
     with open_unpacked(file) as stream:
-        header = parse_header(stream.read(max(_HEADER_BYTES)))
-        if header["datatype"] not in _TYPES:
-            raise InputError("its voxels are colours or complex numbers. Give a scalar image.")
-        kind = np.dtype(_TYPES[header["datatype"]]).newbyteorder(header.dtype["size"].byteorder)
-        shape = shape_in(header)
-        stream.seek(max(int(header["offset"]), header.dtype.itemsize + 4))
+        header = parse_header(stream.read(max(HEADER_BYTES)))
+        kind, shape = value_type(header), shape_in(header)
+        stream.seek(value_offset(header))
         values = read_voxels(stream, shape, kind)
     slope, intercept = header["scaling"].tolist()
     if slope and np.isfinite([slope, intercept]).all() and (slope, intercept) != (1, 0):
@@ -97,16 +65,10 @@ def encode(volume: Volume, *, vectors: bool = False) -> bytes:
     reads as a vector image, and leaves in LPS.
     """
     values, matrix = volume.values, volume.ijk_to_ras
-    version = int(max(values.shape) > 32767)
-    header = np.zeros((), _header_type(version).newbyteorder("<"))
-    header["size"], header["offset"] = _HEADER_BYTES[version], _HEADER_BYTES[version] + 4
-    header["magic"] = (b"n+1", b"n+2")[version]
-    header["dim"] = [3 + (len(values) > 1), *values.shape[::-1], 1, 1, 1]
-    if vectors:
-        header["dim"], header["intent"] = [5, *values.shape[:0:-1], 1, len(values), 1, 1], _VECTOR
-    header["datatype"] = {np.dtype(kind): code for code, kind in _TYPES.items()}[values.dtype]
-    header["bitpix"], header["units"] = 8 * values.itemsize, _MILLIMETRES
-    header["scaling"] = 1, 0
+    dim = list(values.shape[::-1][: 3 + (len(values) > 1)])
+    dim = [*dim[:3], 1, len(values)] if vectors else dim
+    header = new_header(int(max(dim) > 32767), dim, values.dtype)
+    header["intent"] = _VECTOR if vectors else 0
     header["sform_code"], header["sform"] = _SCANNER, matrix[:3]
     spacing = np.linalg.norm(matrix[:3, :3], axis=0)
     handedness = np.sign(np.linalg.det(matrix))
@@ -115,18 +77,8 @@ def encode(volume: Volume, *, vectors: bool = False) -> bytes:
         turn = Rotation.from_matrix(matrix[:3, :3] / spacing * [1, 1, handedness])
         header["quaternion"] = turn.as_quat(canonical=True)[:3]
         header["qform_code"], header["qoffset"] = _SCANNER, matrix[:3, 3]
-    head = bytearray(header.tobytes() + bytes(4))
-    if version:
-        head[8:12] = b"\r\n\x1a\n"
-    return bytes(head) + values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-
-
-def _header_type(version: int) -> np.dtype:
-    fields = {name: places[version] for name, places in _FIELDS.items()}
-    fields |= {} if version else {"glmin": ("i4", _GLMIN_OFFSET)}
-    formats, offsets = zip(*fields.values(), strict=True)
-    layout = {"names": list(fields), "formats": formats, "offsets": offsets}
-    return np.dtype({**layout, "itemsize": _HEADER_BYTES[version]})  # type: ignore[call-overload]
+    voxels = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+    return bytes(header.tobytes()) + bytes(4) + voxels
 
 
 def _placement(header: Any, grid: Grid, file: Path) -> Array:
@@ -160,7 +112,7 @@ def _placed_by_itk(header: Any) -> Array | None:
     import SimpleITK
 
     content = bytearray(encode(Volume(np.zeros((1, 2, 2, 2), np.uint8), np.eye(4))))
-    probe = np.frombuffer(content, _header_type(0).newbyteorder("<"), 1)
+    probe = np.frombuffer(content, header_type(0).newbyteorder("<"), 1)
     used = {"quaternion": "qform_code", "qoffset": "qform_code", "sform": "sform_code"}
     for name in _PLACING_FIELDS:
         probe[name] = header[name] if name not in used or header[used[name]] > 0 else 0
