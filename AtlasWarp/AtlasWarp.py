@@ -58,6 +58,10 @@ class AtlasWarpLogic(ModuleLogic):
     refit = scene_method("refit_warp")
     followLive = scene_method("LiveWarp")
     warpAtlas = scene_method("warp_atlas")
+    loadAtlas = scene_method("load_atlas")
+    loadWarp = scene_method("load_warp")
+    warpOf = scene_method("warp_of")
+    carryNodes = scene_method("carry_nodes")
     carry = scene_method("carry_to_patient")
     displacementField = scene_method("make_displacement_field")
 

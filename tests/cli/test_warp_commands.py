@@ -7,10 +7,9 @@ import pytest
 from neuroharmonics import files
 from neuroharmonics.core.arrays import apply_affine
 from neuroharmonics.data import sample_path
-from neuroharmonics.nodes.markups import add_points, point_descriptions, points_of
+from neuroharmonics.nodes.markups import add_points, points_of
 from neuroharmonics.nodes.transforms import transform_points
-from neuroharmonics.scene.warp import confirm_landmark
-from support import landmarks, real_data, scans
+from support import real_data, scans
 from support.landmarks import AFIDS, ATLAS
 
 ATLAS_FILE = sample_path("atlas_landmarks.fcsv")
@@ -78,42 +77,11 @@ def test_warp_writes_everything_with_the_left_stn_on_the_patients_left(warp, sce
         ((), ATLAS * [-1, 1, 1], "mirror image"),
         (("--smoothing", "-1"), None, "smoothing"),
         (("--smoothing", "lots"), None, "smoothing"),
-        (("--atlas", sample_path("atlas_labels.nii.gz")), None, "needs --patient"),
+        (("--points", ATLAS_FILE, "--points", "other.fcsv"), None, "given twice"),
+        (("--threshold", "0"), None, "threshold"),
         (("--points", "absent.fcsv"), None, "absent.fcsv"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(warp, tmp_path, options, points, message):
     assert message in warp(*options, points=points, code=2).err
     assert not (tmp_path / "out").exists()
-
-
-def test_propose_finds_the_landmarks_of_a_moved_head_and_marks_them(
-    command, scene, tmp_path, request
-):
-    scan = scans.moved(real_data.volume(sample_path("patient_t1.nii.gz")), MOTION)
-    printed = command("propose", save(scan, tmp_path / "t1.nii"), "--out", tmp_path / "found.fcsv")
-    assert "proposed by the program" in printed.err
-    node = files.read_landmarks(scene, tmp_path / "found.fcsv")
-    marks = point_descriptions(node)
-    assert all("proposed by the program" in mark for mark in marks)
-    assert "doubted" in marks[28]
-    assert marks[0] == "AC; proposed by the program"
-    confirm_landmark(node, 28)
-    assert point_descriptions(node)[28] == "R ventral occipital horn"
-    found = apply_affine(np.linalg.inv(MOTION), points_of(node))
-    assert all(found[right, 0] > found[left, 0] for right, left in landmarks.SIDES)
-
-    raters = landmarks.afids(request.getfixturevalue("data") / "colin27" / "landmarks.fcsv")
-    errors = np.linalg.norm(found - raters, axis=1)
-    assert np.median(errors) <= 1.5
-    assert all("doubted" in marks[row] for row in np.flatnonzero(errors > 4))
-
-
-def test_propose_refuses_a_blank_scan_by_name(command, tmp_path):
-    path = tmp_path / "blank.nii"
-    nibabel.Nifti1Image(np.zeros((40, 40, 40), np.uint8), np.diag([4, 4, 4, 1.0])).to_filename(path)
-    assert (
-        '"blank": The scan is blank'
-        in command("propose", path, "--out", tmp_path / "p.fcsv", code=2).err
-    )
-    assert not (tmp_path / "p.fcsv").exists()

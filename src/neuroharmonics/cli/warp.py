@@ -1,8 +1,8 @@
 """``neuroharmonics warp --atlas-landmarks F --patient-landmarks F --out DIR``"""
 
-import itertools
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
@@ -10,30 +10,62 @@ from neuroharmonics.cli.options import add_coordinates, add_out_folder
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import stage
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.scene.warp import make_displacement_field, warp_atlas
+from neuroharmonics.scene.warp import load_atlas, warp_atlas
+from neuroharmonics.scene.warp.atlases import VALUES
+from neuroharmonics.scene.warp.record import remember_file
 from neuroharmonics.warp.landmarks import KINDS
+
+
+class _Once(Action):
+    """A second file would otherwise replace the first without a word."""
+
+    def __call__(
+        self, parser: ArgumentParser, args: Namespace, value: Any, flag: Any = None
+    ) -> None:
+        if getattr(args, self.dest) not in (None, value):
+            parser.error(f"{flag} takes one file, but was given twice")
+        setattr(args, self.dest, value)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     def add_file(flag: str, metavar: str, text: str, required: bool = False) -> None:
-        parser.add_argument(flag, type=Path, metavar=metavar, help=text, required=required)
+        parser.add_argument(
+            flag, type=Path, action=_Once, metavar=metavar, help=text, required=required
+        )
+
+    def add_files(flag: str, text: str) -> None:
+        parser.add_argument(
+            flag, type=Path, nargs="+", action="extend", default=[], metavar="F", help=text
+        )
 
     add_file("--atlas-landmarks", "F", "landmarks in the atlas", required=True)
     add_file("--patient-landmarks", "F", "the same landmarks in the patient", required=True)
-    add_file("--atlas", "LABELS", "a label map, or a .seg.nrrd segmentation, to carry")
-    add_file("--atlas-names", "F", "its labels' names: a colour table or CSV")
-    add_file("--atlas-image", "F", "a scalar volume to carry")
-    add_file("--patient", "MRI", "the patient's scan, on whose grid images come out")
-    add_file("--points", "F", "atlas points to carry")
-    parser.add_argument(
-        "--models",
-        type=Path,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="F",
-        help="atlas models to carry",
+    add_files(
+        "--atlas",
+        "label maps, segmentations, probability maps (3-D or 4-D; 0 to 1, or percent), or folders "
+        "of them, also with lh and rh",
     )
+    add_files("--atlas-names", "colour tables or CSVs that name labels or frames: one, or one each")
+    parser.add_argument(
+        "--atlas-values",
+        choices=VALUES,
+        default="auto",
+        help="what the atlas's voxels hold (default: auto, judged by the values)",
+    )
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        default=0.5,
+        metavar="P",
+        help="the probability at which outlines are drawn; above 1, percent (default: 0.5)",
+    )
+    add_file("--atlas-image", "F", "the atlas's scan: carried, and checked against its landmarks")
+    add_file(
+        "--patient", "MRI", "the patient's scan, a file or DICOM, on whose grid images come out"
+    )
+    add_files("--scans", "more of the patient's scans, already aligned, to picture the target on")
+    add_file("--points", "F", "atlas points to carry")
+    add_files("--models", "atlas models to carry")
     parser.add_argument(
         "--smoothing",
         type=smoothing,
@@ -71,65 +103,39 @@ def smoothing(text: str) -> float | str:
 
 def run(args: Namespace, context: Context) -> Summary:
     files.check_output(args.out, "folder")
-    if (args.atlas or args.atlas_image) and not args.patient:
-        raise InputError(
-            f"Carrying {args.atlas or args.atlas_image} needs --patient, for its grid."
-        )
     if args.atlas_names and not args.atlas:
-        raise InputError(f"--atlas-names {args.atlas_names} needs the --atlas that it names.")
+        raise InputError(f"--atlas-names {args.atlas_names[0]} needs the --atlas that it names.")
     scene, system = context.scene, args.coordinates
     landmarks = (
         files.read_landmarks(scene, args.atlas_landmarks, coordinates=args.atlas_coordinates),
         files.read_landmarks(scene, args.patient_landmarks, coordinates=args.patient_coordinates),
     )
-    patient = args.patient and files.read_volume(scene, args.patient)
-    models = [files.read_model(scene, path, coordinates=system) for path in args.models]
+    atlas = args.atlas and load_atlas(
+        scene,
+        args.atlas,
+        atlas_names=args.atlas_names,
+        atlas_values=args.atlas_values,
+        progress=stage(context.progress, 0.0, 0.1),
+    )
     result = warp_atlas(
         scene,
         *landmarks,
-        atlas=args.atlas and files.read_structure(scene, args.atlas, names=args.atlas_names),
-        patient=patient,
+        atlas=atlas.nodes if atlas else None,
+        patient=args.patient
+        and remember_file(files.read_volume(scene, args.patient), args.patient),
         atlas_image=args.atlas_image and files.read_volume(scene, args.atlas_image),
-        models=models,
+        models=[
+            remember_file(files.read_model(scene, path, coordinates=system), path)
+            for path in args.models
+        ],
         points=args.points and files.read_landmarks(scene, args.points, coordinates=system),
+        scans=[files.read_volume(scene, path) for path in args.scans],
+        threshold=args.threshold,
         kind=args.kind,
         smoothing=args.smoothing,
         uncertainty=args.uncertainty,
         leave_out=",".join(args.leave_out),
-        progress=stage(context.progress, 0.0, 0.9),
+        field=args.field,
+        progress=stage(context.progress, 0.1, 1.0),
     )
-    outputs = {
-        "transform.h5": result.transform,
-        "atlas.seg.nrrd"
-        if result.atlas and result.atlas.IsA("vtkMRMLSegmentationNode")
-        else "atlas.nii.gz": result.atlas,
-        "atlas_image.nii.gz": result.atlas_image,
-        "points.mrk.json": result.points,
-        "jacobian.nii.gz": result.jacobian,
-    }
-    if args.field:
-        outputs["displacement.nii.gz"] = make_displacement_field(
-            scene, result.transform, patient, progress=stage(context.progress, 0.9, 1.0)
-        )
-    with files.output_folder(args.out) as folder:
-        for name, node in outputs.items():
-            if node is not None:
-                files.write_node(node, folder / name)
-        for path, model, carried in zip(args.models, models, result.models, strict=True):
-            files.write_node(carried, _free_path(folder, path), like=model)
-        for table in result.summary.tables:
-            if table.title in ("Targets", "Landmarks"):
-                files.write_table(table, folder / f"{table.title.lower()}_table.csv")
-        context.write_report(folder, result.summary)
-    return result.summary
-
-
-def _free_path(folder: Path, model: Path) -> Path:
-    """The model's own file name, changed only if it is taken or says no format to write."""
-    name = model.name
-    try:
-        files.check_output(folder / f"new_{name}", "surface")
-    except InputError:
-        name += ".vtp"
-    candidates = itertools.chain([name], (f"{count}_{name}" for count in itertools.count(2)))
-    return next(folder / each for each in candidates if not (folder / each).exists())
+    return context.save_results(result, args.out)

@@ -37,35 +37,35 @@ class Mistake:
 
 
 class AxisSystems:
-    """One `System` per axis, or one for all three where `noise` (n, 3) allows."""
+    """One `System` per axis, or one for all where `noise` (n, d) allows."""
 
     def __init__(self, basis: Basis, noise: Array) -> None:
         self.parts = [(System(basis, own), axes) for own, axes in distinct_columns(noise)]
-        self.freedom = 3 * self.parts[0][0].freedom
+        self._axes = noise.shape[1]
+        self.freedom = self._axes * self.parts[0][0].freedom
 
     def weights(self, values: Array) -> Array:
         return np.hstack([system.weights(values[:, axes]) for system, axes in self.parts])
 
     def precision(self) -> Array:
-        return self._three([system.precision for system, _ in self.parts])
+        return self._by_axis([system.precision for system, _ in self.parts])
 
     def variance(self, points: Array) -> Array:
-        return self._three([system.variance(points) for system, _ in self.parts])
+        return self._by_axis([system.variance(points) for system, _ in self.parts])
 
     def predict(self, values: Array, points: Array) -> Array:
         basis, weights = self.parts[0][0].basis, self.weights(values)
         affine = [system.coefficients(values[:, a], weights[:, a]) for system, a in self.parts]
         return basis.kernel(points) @ weights + basis.polynomials(points) @ np.hstack(affine)
 
-    @staticmethod
-    def _three(columns: list[Array]) -> Array:
-        return np.column_stack(columns) * np.ones(3)
+    def _by_axis(self, columns: list[Array]) -> Array:
+        return np.column_stack(columns) * np.ones(self._axes)
 
 
 class ErrorModel:
-    """The model of `values` (n, 3), the patient's landmarks, over `atlas` (n, 3).
+    """The model of `values` (n, d), the patient's landmarks, over `atlas` (n, d); d is 2 or 3.
 
-    `values` and `sigma` (n, 3) share their axes. With `recognised` landmarks the population
+    `values` and `sigma` (n, d) share their axes. With `recognised` landmarks the population
     supplies λ and a prior for s²; otherwise both come from this patient alone. The λ that the user
     chose plays no part: a warp through every click is not for that reason exact.
     """
@@ -80,6 +80,7 @@ class ErrorModel:
             self._smoothing = 1 / recognised.population.roughness
         else:
             spacing = np.median(KDTree(atlas).query(atlas, [2])[0])
+            spacing **= self._basis.power
             path = SmoothingPath(self._basis, self._values, sigma)
             self._smoothing = path.most_probable(float(spacing / np.median(sigma**2)))
         self._systems = AxisSystems(self._basis, self._smoothing * sigma**2)
@@ -88,7 +89,7 @@ class ErrorModel:
     def allowance(self) -> Array:
         """How far (n,) each landmark may be from where the others put it, 95 times in 100."""
         scale, freedom = self._sound[1:]
-        return _radius(scale / self._systems.precision(), np.zeros(3), freedom)
+        return radius_of(scale / self._systems.precision(), np.zeros(1), freedom)
 
     @cached_property
     def mistakes(self) -> list[Mistake]:
@@ -96,18 +97,18 @@ class ErrorModel:
 
         One at a time, since a mistake also spoils its neighbours' residuals.
         """
-        systems, count = self._systems, len(self._values)
+        systems, (count, axes) = self._systems, self._values.shape
         values, weights = self._values.copy(), systems.weights(self._values)
         precision, freedom = systems.precision(), systems.freedom
         removed: list[Array] = []  # P loses the outer product of each
         found: list[Mistake] = []
 
         def column(index: int) -> Array:
-            unit = np.zeros((count, 3))
+            unit = np.zeros((count, axes))
             unit[index] = 1
             return systems.weights(unit) - sum(each * each[index] for each in removed)
 
-        while len(found) < min(count / 3, 100) and freedom > 3:
+        while len(found) < min(count / 3, 100) and freedom > axes:
             residuals, misfit = weights / precision, float(np.sum(values * weights))
             distances = np.linalg.norm(residuals, axis=1)
             gains = np.where(
@@ -120,13 +121,13 @@ class ErrorModel:
             swaps = -(2 * gaps * (weights[worst] - weights) + gaps**2 * curvature).sum(axis=1)
             partner = int(np.argmax(np.nan_to_num(swaps)))
             gain = max(gains[worst], np.nan_to_num(swaps[partner]))
-            scale, evidence = self._scale(misfit - gain, freedom - 3)
-            if not gains[worst] or gain <= 3 * scale * fdtri(
-                3, evidence, 1 - FALSE_ALARM_RATE / count
+            scale, evidence = self._scale(misfit - gain, freedom - axes)
+            if not gains[worst] or gain <= axes * scale * fdtri(
+                axes, evidence, 1 - FALSE_ALARM_RATE / count
             ):
                 break
-            # Leaving a point out gains three coordinates' worth of misfit for free; a swap none.
-            if partner != worst and swaps[partner] > gains[worst] - 3 * scale:
+            # Leaving a point out gains its coordinates' worth of misfit for free; a swap none.
+            if partner != worst and swaps[partner] > gains[worst] - axes * scale:
                 found += [Mistake(worst, partner), Mistake(partner, worst)]
                 weights += (own - column(partner)) * gaps[partner]
                 values[[worst, partner]] = values[[partner, worst]]
@@ -135,15 +136,17 @@ class ErrorModel:
                 removed.append(own / np.sqrt(own[worst]))
                 weights -= own * residuals[worst]
                 left = precision - removed[-1] ** 2
-                precision, freedom = np.where(left > 1e-9 * precision, left, np.nan), freedom - 3
+                precision = np.where(left > 1e-9 * precision, left, np.nan)
+                freedom -= axes
                 precision[worst] = np.nan
         return found
 
-    def radius(self, points: Array, predicted: Array) -> Array:
-        """The 95% error radius (k,) of `predicted` (k, 3) for the atlas's `points` (k, 3).
+    def error(self, points: Array, predicted: Array) -> tuple[Array, Array, float]:
+        """The true places of the atlas's `points` (k, d) less `predicted`, as a t distribution.
 
-        It holds the model's variance, a feature's own scatter, and how far the prediction is
-        from the model's, which discounts the mistakes. NaN if no landmark is to spare.
+        Its centre (k, d) is the model's own prediction, which discounts the mistakes. Its squared
+        scale (k, d) holds the model's variance and a feature's own scatter, and is NaN if no
+        landmark is to spare. The last value is its degrees of freedom.
         """
         systems, scale, freedom = self._sound
         if self._recognised is not None:
@@ -151,8 +154,7 @@ class ErrorModel:
         else:
             scatter = np.median(self._sigma, axis=0)
         variance = scale * (systems.variance(points) + self._smoothing * scatter**2)
-        offset = predicted - self._origin - systems.predict(self._values, points)
-        return _radius(variance, offset, freedom)
+        return self._origin + systems.predict(self._values, points) - predicted, variance, freedom
 
     @cached_property
     def _sound(self) -> tuple[AxisSystems, float, float]:
@@ -160,10 +162,13 @@ class ErrorModel:
         systems = self._systems
         if self.mistakes:
             noise = self._smoothing * self._sigma**2
-            noise[[mistake.index for mistake in self.mistakes]] = 1e6 * (noise.max() + self._spread)
+            noise[[mistake.index for mistake in self.mistakes]] = 1e6 * (
+                noise.max() + self._spread**self._basis.power
+            )
             systems = AxisSystems(self._basis, noise)
         weights = systems.weights(self._values)
-        freedom = systems.freedom - 3 * len({mistake.index for mistake in self.mistakes})
+        wrong = {mistake.index for mistake in self.mistakes}
+        freedom = systems.freedom - self._values.shape[1] * len(wrong)
         return systems, *self._scale(float(np.sum(self._values * weights)), freedom)
 
     def _scale(self, misfit: float, freedom: float) -> tuple[float, float]:
@@ -175,7 +180,7 @@ class ErrorModel:
         return (misfit / freedom if freedom else np.nan), freedom
 
 
-def _radius(variance: Array, offset: Array, freedom: float) -> Array:
+def radius_of(variance: Array, offset: Array, freedom: float) -> Array:
     """The 95th percentile of the length of a normal error, by Satterthwaite's approximation."""
     mean = (variance + offset**2).sum(axis=1) + 1e-100
     scatter = (variance**2 + 2 * variance * offset**2).sum(axis=1) + 1e-6 * mean**2

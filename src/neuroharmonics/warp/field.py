@@ -29,6 +29,26 @@ _ERROR_FACTOR = 0.2
 _PAIRS_AT_ONCE = 2**17
 
 
+def each_block(
+    shape: tuple[int, ...],
+    values: Callable[[Block], Array],
+    use: Callable[[Block, Array], None],
+    progress: Progress,
+    message: str,
+) -> None:
+    """Call ``use(block, values(block))`` for each block of a grid, from several threads."""
+    cuts = [
+        [slice(start, min(start + step, size)) for start in range(0, size, step)]
+        for size, step in zip(shape, BLOCK, strict=True)
+    ]
+
+    def row(start: Block) -> None:
+        for last in cuts[2]:
+            use((*start, last), values((*start, last)))
+
+    parallel_map(row, itertools.product(*cuts[:2]), progress, message)
+
+
 class SplineOnGrid:
     """`matrix` (4 × 4) applied to `spline` at the voxels of `grid`."""
 
@@ -60,16 +80,7 @@ class SplineOnGrid:
         self, use: Callable[[Block, Array], None], progress: Progress, message: str
     ) -> None:
         """Call ``use(block, values)`` from several threads; `values` is (3, k, j, i), float32."""
-        cuts = [
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(self._shape, BLOCK, strict=True)
-        ]
-
-        def row(start: Block) -> None:
-            for last in cuts[2]:
-                use((*start, last), self._values((*start, last)))
-
-        parallel_map(row, itertools.product(*cuts[:2]), progress, message)
+        each_block(self._shape, self._values, use, progress, message)
 
     def _values(self, block: Block) -> Array:
         sizes = [cut.stop - cut.start for cut in block]

@@ -7,10 +7,11 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.progress import Progress, silent
 from neuroharmonics.core.threads import parallel_map
 from neuroharmonics.core.volume import Grid, Volume
+from neuroharmonics.warp.inverse import Mapping
 from neuroharmonics.warp.spline import Spline
 
 
-def jacobian_map(spline: Spline, grid: Grid, *, progress: Progress = silent) -> Volume:
+def jacobian_map(spline: Mapping, grid: Grid, *, progress: Progress = silent) -> Volume:
     """The determinant of the spline's Jacobian at each voxel. At 0 or below, the spline folds."""
     limits.VOXELS.check(int(np.prod(grid.shape, dtype=float)), "The Jacobian map")
     plane = np.moveaxis(np.indices((1, *grid.shape[1:]))[:, 0], 0, -1)
@@ -23,13 +24,15 @@ def jacobian_map(spline: Spline, grid: Grid, *, progress: Progress = silent) -> 
     return Volume(np.array(slices), grid.ijk_to_ras)
 
 
-def least_jacobian_at_centres(spline: Spline) -> Array:
+def least_jacobian_at_centres(spline: Mapping) -> Array:
     """The lowest determinant (n,) just beside each landmark, where a small fold would start.
 
     A grid can step over such a fold. In direction u from the cusp the Jacobian is J − w uᵀ, whose
     determinant det J − uᵀ adj(J) w is least when u lies along adj(J) w.
     """
     jacobians = spline.jacobian(spline.centres)
+    if not isinstance(spline, Spline):  # the 2-D kernel has no cusp
+        return np.asarray(np.linalg.det(jacobians))
     columns = jacobians.transpose(0, 2, 1)
     adjugates = np.cross(columns[:, [1, 2, 0]], columns[:, [2, 0, 1]])
     worst = np.linalg.norm(np.einsum("nij,nj->ni", adjugates, spline.weights), axis=1)

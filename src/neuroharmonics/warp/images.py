@@ -8,12 +8,14 @@ from neuroharmonics.core.errors import require_choice
 from neuroharmonics.core.progress import Progress, silent
 from neuroharmonics.core.volume import Grid, Volume
 from neuroharmonics.warp.field import Block, SplineOnGrid
+from neuroharmonics.warp.inverse import Mapping
+from neuroharmonics.warp.sampled import SampledOnGrid
 from neuroharmonics.warp.spline import Spline
 
 
 def warp_volume(
     source: Volume,
-    spline: Spline,
+    spline: Mapping,
     grid: Grid,
     *,
     interpolation: str = "nearest",
@@ -29,7 +31,7 @@ def warp_volume(
     # The spline gives (k, j, i) in the source; for the nearest voxel, in its padded copy + ½.
     to_indices = np.linalg.inv(source.ijk_to_ras)[[2, 1, 0, 3]]
     to_indices[:3, 3] += 1.5 * nearest
-    field = SplineOnGrid(spline, grid, to_indices)
+    field = _on_grid(spline, grid, to_indices)
     last = np.array(source.values.shape) - 1
     if nearest:
         padded = np.pad(np.ascontiguousarray(source.values), 1)
@@ -58,9 +60,9 @@ def warp_volume(
     return Volume(result, grid.ijk_to_ras)
 
 
-def displacement_field(spline: Spline, grid: Grid, *, progress: Progress = silent) -> Volume:
+def displacement_field(spline: Mapping, grid: Grid, *, progress: Progress = silent) -> Volume:
     """spline(x) − x at each voxel of `grid`, in RAS mm: float32 values (k, j, i, 3)."""
-    field = SplineOnGrid(spline, grid, np.eye(4))
+    field = _on_grid(spline, grid, np.eye(4))
     result = np.empty((*grid.shape, 3), np.float32)
 
     def subtract(block: Block, values: Array) -> None:
@@ -70,3 +72,9 @@ def displacement_field(spline: Spline, grid: Grid, *, progress: Progress = silen
 
     field.each_block(subtract, progress, "Sampling the displacements")
     return Volume(result, grid.ijk_to_ras)
+
+
+def _on_grid(spline: Mapping, grid: Grid, matrix: Array) -> SplineOnGrid | SampledOnGrid:
+    if isinstance(spline, Spline):
+        return SplineOnGrid(spline, grid, matrix)
+    return SampledOnGrid(spline, grid, matrix)

@@ -1,19 +1,20 @@
 """Inverting a spline point by point, with Newton's method."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.progress import Progress
+from neuroharmonics.core.progress import Progress, silent
 
 PAIRS_PER_REPORT = 2**23
 
 
 class Mapping(Protocol):
-    """What Newton's method needs of a spline."""
+    """A smooth mapping that is fixed at its `centres`, such as a spline."""
 
     @property
     def centres(self) -> Array: ...
@@ -21,6 +22,8 @@ class Mapping(Protocol):
     def __call__(self, points: Array, /) -> Array: ...
 
     def jacobian(self, points: Array, /) -> Array: ...
+
+    def invert(self, values: Array, /, *, progress: Progress = ...) -> "Inverse": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +39,37 @@ class Inverse:
     residual: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Reversed:
+    """A `Mapping` run backwards."""
+
+    forward: Mapping
+
+    @cached_property
+    def centres(self) -> Array:
+        return self.forward(self.forward.centres)
+
+    def __call__(self, points: Array) -> Array:
+        return self.forward.invert(points).points
+
+    def jacobian(self, points: Array) -> Array:
+        return np.linalg.pinv(self.forward.jacobian(self(points)))
+
+    def invert(self, values: Array, *, progress: Progress = silent) -> Inverse:
+        found = np.isfinite(values).all(axis=-1)
+        return Inverse(self.forward(values), found, np.where(found, 0.0, np.nan))
+
+
 def invert(spline: Mapping, values: Array, tolerance: float, progress: Progress) -> Inverse:
     """Solve spline(x) = value for `values` (..., d). A value that is not finite gives NaN."""
     dimension = values.shape[-1]
     wanted = values.reshape(-1, dimension)
     points, residual = np.full(wanted.shape, np.nan), np.full(len(wanted), np.nan)
     images = spline(spline.centres).reshape(-1, dimension)
-    linear = np.linalg.lstsq(images - images.mean(axis=0), spline.centres, rcond=None)[0]
+    linear, _, _, spread = np.linalg.lstsq(images - images.mean(axis=0), spline.centres, rcond=None)
+    if spread[-1] < 0.1 * spread[0]:  # flat centres do not show the mapping across their plane
+        slopes = spline.jacobian(spline.centres[:100]).reshape(-1, dimension, dimension)
+        linear = np.linalg.pinv(slopes.mean(axis=0)).T
     tree = KDTree(images)
     finite = np.flatnonzero(np.isfinite(wanted).all(axis=1))
     step = max(PAIRS_PER_REPORT // max(len(images), 128), 1)

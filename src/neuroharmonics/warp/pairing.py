@@ -17,6 +17,10 @@ _SERIAL = re.compile(r"(.*)-(\d{1,9})")
 _PROTOCOL_ORDER = {label: place for place, label in enumerate(KNOWN)}
 
 
+class UnequalLists(InputError):
+    """Lists that have no names and differ in length."""
+
+
 @dataclass(frozen=True)
 class Names:
     """One list's `labels`, and optionally its `descriptions`, row for row."""
@@ -57,7 +61,7 @@ def pair_by_name(atlas: Names, patient: Names) -> Pairing:
         _refuse_repeats(side, entries)
     partner: dict[int, int] = {}
     passes = [("key", "key"), ("key", "spare"), ("spare", "key"), ("spare", "spare")]
-    if all(_is_serial(label) or label.isdecimal() for label in [*atlas.labels, *patient.labels]):
+    if is_counted([*atlas.labels, *patient.labels]):
         passes.insert(0, ("spare", "spare"))  # a description says more than a mere number
     for mine, theirs in passes:
         free = _unique(second, theirs, set(partner.values()))
@@ -68,6 +72,18 @@ def pair_by_name(atlas: Names, patient: Names) -> Pairing:
     return _pairing(
         [names[row] for row in rows], rows, [partner[row] for row in rows], first, second
     )
+
+
+def pair_rows(atlas: Names, patient: Names, rows: list[int], partners: list[int]) -> Pairing:
+    """The pairing of these rows, under the atlas's names."""
+    first, second = _entries(atlas, "atlas"), _entries(patient, "patient")
+    names = [first[row].name or f"point {row + 1}" for row in rows]
+    return _pairing(names, rows, partners, first, second)
+
+
+def is_counted(labels: Sequence[str]) -> bool:
+    """Whether labels only count the points, so that skipping one misnames all after it."""
+    return all(_is_serial(label) or label.isdecimal() for label in labels)
 
 
 def same_landmark(name: str, other: str) -> bool:
@@ -134,7 +150,7 @@ def _pair_by_order(
     shorter = (atlas if counts[0] < counts[1] else patient).labels
     serials = [int(found[2]) for label in shorter if (found := _SERIAL.fullmatch(label.strip()))]
     if counts[0] != counts[1] and serials != list(range(1, len(shorter) + 1)):
-        raise InputError(
+        raise UnequalLists(
             f"The atlas has {counts[0]} landmarks and the patient {counts[1]}, and names such as "
             f"{listed(shorter, 4)} do not say which are missing. Name the landmarks alike in both "
             "lists, or give both the same points in the same order."

@@ -69,16 +69,17 @@ def known_labels(names: Sequence[str]) -> list[str | None]:
 
 
 def recognise_atlas(
-    names: Sequence[str], atlas: Array, population: Population = HUMAN
+    names: Sequence[str], atlas: Array, population: Population = HUMAN, least: int = 4
 ) -> Recognised | None:
     """Look the landmarks up, unless their layout belies their names.
 
     Points numbered 1 to 32 on a jaw are no AFIDs, and a macaque's do not vary by human amounts.
+    At `least` that many must be in the table.
     """
     row_of = {label: row for row, label in enumerate(population.labels)}
     rows = np.array([row_of.get(label or "", -1) for label in known_labels(names)])
     known = rows >= 0
-    if known.sum() < 4:
+    if known.sum() < least:
         return None
     places = population.places[rows[known]]
     try:

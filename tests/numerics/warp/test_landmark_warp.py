@@ -9,7 +9,8 @@ from neuroharmonics.core.notices import Notice
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.warp import fit_landmarks, warp_volume
 from neuroharmonics.warp.guidance import expected_position
-from neuroharmonics.warp.targets import acpc_matrix, carry_structure, labelled_voxels
+from neuroharmonics.warp.sides import acpc_matrix
+from neuroharmonics.warp.structures import carry_structure, labelled_structures
 from support import landmarks
 from support.landmarks import AFIDS, ATLAS, MIDBRAIN, SIDES, STN, synthetic_patient
 
@@ -123,7 +124,7 @@ def changed(points, row, value):
     ("rows", "patient", "message"),
     [
         ([0, 1, 5], ATLAS, r"Too few.*AC, PC, RSLMS"),
-        ([0, 1, 2, 3, 4, 9, 18, 19], ATLAS, r"AC, PC, ICS.* coplanar"),
+        (range(32), ATLAS * [1, 1, 0], r"patient's landmarks AC.* coplanar"),
         (range(32), np.arange(32.0)[:, None] * [1, 2, 3], r"patient's landmarks AC.* collinear"),
         (range(32), changed(ATLAS, 3, ATLAS[1]), "PC and PMJ coincide in the patient"),
         (range(32), changed(ATLAS, 9, np.inf), "CUL have coordinates that are not finite"),
@@ -165,9 +166,9 @@ def test_a_structures_centre_and_volume_are_those_of_its_warped_label():
     inside = np.linalg.norm(np.indices((80, 80, 80)).T - [45, 30, 35], axis=-1).T < 18
     atlas = Volume(inside.astype(np.int32) * 70_000, matrix)
     warp = fit_landmarks(ATLAS, ATLAS * 1.1 + 3 * np.sin(ATLAS / 15), AFIDS, smoothing=0)
-    ((label, voxels),) = labelled_voxels(atlas)
-    centre, volume = carry_structure(warp, atlas, voxels)
-    warped = np.argwhere(warp_volume(atlas, warp.to_atlas, atlas.grid).values == label)
+    (structure,) = labelled_structures(atlas, {70_000: ("ball", (1, 0, 0))})
+    centre, volume, _ = carry_structure(warp.to_atlas, structure)
+    warped = np.argwhere(warp_volume(atlas, warp.to_atlas, atlas.grid).values == 70_000)
     np.testing.assert_allclose(centre, atlas.grid.to_ras(warped.mean(axis=0)), atol=0.05)
     assert volume == pytest.approx(len(warped) * 0.7**3, rel=0.01)
 

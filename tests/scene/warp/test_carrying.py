@@ -15,7 +15,7 @@ from neuroharmonics.nodes.models import map_of, set_map, surface_of
 from neuroharmonics.nodes.transforms import to_vtk_matrix
 from neuroharmonics.nodes.volumes import add_volume, labels_of, volume_of
 from neuroharmonics.scene.warp import carry_to_patient, fit_warp, warp_atlas
-from neuroharmonics.scene.warp.structures import layers_of, to_oriented_image
+from neuroharmonics.scene.warp.layers import layers_of, to_oriented_image
 from support import scans
 from support.landmarks import STN
 
@@ -60,7 +60,7 @@ def test_labels_keep_names_and_colours_and_lie_where_the_table_says(scene, lists
     assert targets["AC-PC right (mm)"][0] < -8 < 8 < targets["AC-PC right (mm)"][1]
     assert ((targets["95% radius (mm)"] > 0.5) & (targets["95% radius (mm)"] < 4)).all()
     assert result.summary.notices == []
-    assert list(result.summary.pictures[0].labels) == [16, 116]
+    assert [each.name for each in result.summary.pictures[0].regions] == ["Left STN", "Right STN"]
     np.testing.assert_array_equal(volume_of(labels).values, before)
 
 

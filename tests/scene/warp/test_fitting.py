@@ -192,7 +192,7 @@ def test_every_real_file_gives_the_fit_of_its_cleaned_sorted_twin(data):
 
 
 def test_lists_placed_in_different_orders_are_warned_of(scene):
-    order = np.r_[0:5, 7:32, 5:7]  # the second person placed one pair last
+    order = np.r_[0:10, 20:32, 10:20]
     atlas, patient = add_points(scene, ATLAS, "F"), add_points(scene, ATLAS[order], "F")
     notices = " ".join(fit_warp(scene, atlas, patient).summary.notices)
     assert "paired by their order" in notices

@@ -4,7 +4,7 @@ import pytest
 from neuroharmonics import InputError, Notice
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.nodes import add_label_map
-from neuroharmonics.scene.warp.structures import layers_of
+from neuroharmonics.scene.warp.layers import layers_of
 
 
 def test_an_atlas_without_labels_is_refused(scene):

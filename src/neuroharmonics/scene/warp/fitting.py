@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Summary, Table
@@ -13,7 +13,7 @@ from neuroharmonics.core.volume import Grid
 from neuroharmonics.nodes.host import Node, Scene, add_node, require_node
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.warp.checking import check_landmarks, landmark_table, map_folding
-from neuroharmonics.scene.warp.pairs import Pairs, Uncertainty, placed_pairs
+from neuroharmonics.scene.warp.pairs import Pairs, Uncertainty, checked_pairs
 from neuroharmonics.scene.warp.transforms import refuse_if_under, set_warp
 from neuroharmonics.warp import LandmarkWarp, fit_landmarks
 
@@ -23,7 +23,9 @@ class WarpResult:
     """A fitted warp. `transform` carries whatever is put under it from the atlas to the patient.
 
     `fit` is the same warp on arrays. The rest is filled by `warp_atlas`: the carried `atlas`,
-    `atlas_image`, `models` and `points`, the `jacobian` volume, and the table of `targets`.
+    `atlas_image`, `models` and `points`, the `jacobian` volume, and the table of `targets` in the
+    atlas's order. `probabilities` are the carried maps of a probabilistic atlas, each on a part of
+    the patient's `grid`. `field` is the displacement field, and `model_files` name the models'.
     """
 
     transform: Node
@@ -35,6 +37,10 @@ class WarpResult:
     points: Node | None = None
     jacobian: Node | None = None
     targets: Table | None = None
+    probabilities: tuple[Node, ...] = ()
+    field: Node | None = None
+    grid: Grid | None = None
+    model_files: tuple[str, ...] = ()
 
     def worst_landmarks(self, count: int = 5) -> Table:
         """The suspects, then the landmarks furthest out of line for how much they may vary."""
@@ -63,13 +69,27 @@ def fit_warp(
 ) -> WarpResult:
     """Pair two markups lists by name, fit the warp into a new transform node, and check it.
 
-    `kind` is "spline", "affine", "similarity" or "rigid". `smoothing` is λ: 0 passes through every
-    landmark, and "auto" chooses by leave-one-out. `uncertainty` is "auto" (a protocol's landmarks
-    weigh by how much each varies), "equal", or standard deviations in mm for some landmarks, as
-    a dict or as "RVOH=5, LVOH=5". `leave_out` names landmarks not to use: a list, or "PG, 29".
+    Parameters
+    ----------
+    atlas_landmarks, patient_landmarks : vtkMRMLMarkupsNode
+        The same landmarks in both: at least four, or three for a rigid or similarity fit. If both
+        lists lie in one plane, as on an atlas plate and a slice, the warp is a 2-D one.
+    kind : "spline", "affine", "similarity" or "rigid"
+    smoothing : float or "auto"
+        λ. 0 passes through every landmark, and "auto" chooses by leave-one-out.
+    uncertainty : "auto", "equal", dict or text
+        "auto" weighs a protocol's landmarks by how much each varies. Standard deviations in mm for
+        some landmarks are given as a dict, or as "RVOH=5, LVOH=5".
+    leave_out : names
+        Landmarks not to use: a list, or "PG, 29".
+
+    Returns
+    -------
+    WarpResult
+        Its `transform` carries what is put under it from the atlas to the patient.
     """
     progress(0.0, "Fitting the warp")
-    pairs = placed_pairs(atlas_landmarks, patient_landmarks, leave_out)
+    pairs = checked_pairs(atlas_landmarks, patient_landmarks, leave_out)
     fit = fit_pairs(pairs, atlas_landmarks, patient_landmarks, kind, smoothing, uncertainty)
     progress(0.5, "Checking the landmarks")
     summary = check_landmarks(fit, pairs)
@@ -89,14 +109,24 @@ def refit_warp(
 ) -> LandmarkWarp:
     """Fit again into an existing transform node: milliseconds, for following a dragged point.
 
-    The options are `fit_warp`'s. It adds no node. The result has
-    `leave_one_out` and `suspects`. Landmarks that cannot be fitted raise `InputError` and leave
-    the transform as it was.
+    It adds no node. Landmarks that cannot be fitted raise `InputError` and leave the transform as
+    it was.
+
+    Parameters
+    ----------
+    transform : vtkMRMLTransformNode
+    atlas_landmarks, patient_landmarks, kind, smoothing, uncertainty, leave_out
+        As in `fit_warp`.
+
+    Returns
+    -------
+    LandmarkWarp
+        The warp on arrays, with its `leave_one_out` errors in mm and its `suspects`.
     """
     require_node(transform, "vtkMRMLTransformNode")
     for node in (atlas_landmarks, patient_landmarks):
         refuse_if_under(node, transform)
-    pairs = placed_pairs(atlas_landmarks, patient_landmarks, leave_out)
+    pairs = checked_pairs(atlas_landmarks, patient_landmarks, leave_out)
     fit = fit_pairs(pairs, atlas_landmarks, patient_landmarks, kind, smoothing, uncertainty)
     set_warp(transform, fit)
     return fit
@@ -111,8 +141,7 @@ def fit_pairs(
     uncertainty: Uncertainty,
 ) -> LandmarkWarp:
     """`fit_landmarks`, with the lists and the unused landmarks named in any refusal."""
-    unused = "; ".join(f"{reason}: {listed(names)}" for reason, names in pairs.unused.items())
-    sigma = pairs.uncertainty(uncertainty)
+    unused, sigma = pairs.unused_text, pairs.uncertainty(uncertainty)
     try:
         fit = fit_landmarks(
             pairs.atlas,
@@ -127,8 +156,11 @@ def fit_pairs(
         raise InputError(
             f"{lists}: {error}" + (f" Not used ({unused})." if unused else "")
         ) from None
-    if unused:
-        notify(f"The warp uses {len(fit.names)} landmarks, and not these ({unused}).")
+    if pairs.may_be_misnamed:
+        notify(
+            f"The warp uses {len(fit.names)} landmarks, and not these ({unused}). If some are the "
+            "same landmark, give them the same name."
+        )
     return fit
 
 

@@ -12,20 +12,42 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.nodes.host import Node, require_node
 from neuroharmonics.nodes.markups import point_descriptions, point_labels, points_of
-from neuroharmonics.warp.pairing import Names, Pairing, pair_by_name, same_landmark
+from neuroharmonics.warp.order import better_order
+from neuroharmonics.warp.pairing import (
+    Names,
+    Pairing,
+    UnequalLists,
+    is_counted,
+    pair_by_name,
+    pair_rows,
+    same_landmark,
+)
 
 Uncertainty = str | Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """The landmarks placed in both lists, and by reason those that were not used."""
+    """The landmarks placed in both lists, and by reason those that were not used.
+
+    `spare` has the places of the patient's landmarks that the atlas lacks.
+    """
 
     names: tuple[str, ...]
     atlas: Array
     patient: Array
     patient_descriptions: tuple[str, ...]
     unused: Mapping[str, Sequence[str]]
+    spare: Mapping[str, Array]
+
+    @property
+    def may_be_misnamed(self) -> bool:
+        """Whether each list has landmarks that the other lacks."""
+        return {"only in the atlas", "only in the patient"} <= self.unused.keys()
+
+    @property
+    def unused_text(self) -> str:
+        return "; ".join(f"{reason}: {listed(names)}" for reason, names in self.unused.items())
 
     def uncertainty(self, uncertainty: Uncertainty) -> Array | str:
         """The option as `fit_landmarks` takes it."""
@@ -47,10 +69,7 @@ class Pairs:
 
 
 def pair_nodes(atlas_landmarks: Node, patient_landmarks: Node) -> Pairing:
-    for node in (atlas_landmarks, patient_landmarks):
-        require_node(node, "vtkMRMLMarkupsNode")
-        limits.LANDMARKS.check(node.GetNumberOfControlPoints(), f'"{node.GetName()}"')
-    return pair_by_name(_names(atlas_landmarks), _names(patient_landmarks))
+    return pair_by_name(_names(_required(atlas_landmarks)), _names(_required(patient_landmarks)))
 
 
 def placed_pairs(
@@ -58,11 +77,94 @@ def placed_pairs(
 ) -> Pairs:
     """Pair by name, and skip what is unplaced in either list or named in `leave_out`."""
     pairing = pair_nodes(atlas_landmarks, patient_landmarks)
+    return _pairs(pairing, atlas_landmarks, patient_landmarks, _items(leave_out))
+
+
+def checked_pairs(
+    atlas_landmarks: Node, patient_landmarks: Node, leave_out: str | Sequence[str] = ()
+) -> Pairs:
+    """`placed_pairs`, which refuses a counted list in which a point seems to have been skipped.
+
+    Every later point of such a list would pair with the wrong one. Naming the skipped points in
+    `leave_out` accepts the order that fits.
+    """
+    nodes, skipped = (atlas_landmarks, patient_landmarks), _items(leave_out)
+    labels = [[label.strip() for label in point_labels(_required(node))] for node in nodes]
+    if not any(map(is_counted, labels)):
+        return placed_pairs(*nodes, skipped)
+    try:
+        pairing, refusal = pair_nodes(*nodes), None
+    except UnequalLists as error:
+        pairing, refusal = Pairing((), (), (), (), ()), error
+    points = [points_of(node) for node in nodes]
+    rows = [_in_sequence(*each) for each in zip(labels, points, strict=True)]
+    places = [{row: place for place, row in enumerate(each)} for each in rows]
+    paired = [
+        (places[0][row], places[1][partner])
+        for row, partner in zip(pairing.atlas_rows, pairing.patient_rows, strict=True)
+        if row in places[0] and partner in places[1]
+    ]
+    better = better_order(points[0][rows[0]], points[1][rows[1]], sorted(paired))
+    if better is None:
+        if refusal is not None:
+            raise refusal
+        return _pairs(pairing, *nodes, skipped)
+    matched = [[own[each[side]] for each in better] for side, own in enumerate(rows)]
+    pairing = pair_rows(*map(_names, nodes), *matched)
+    # Rows after the last pair are simply not placed yet.
+    last = [places[side][matched[side][-1]] for side in (0, 1)]
+    gaps = [
+        [row for row in rows[side][: last[side]] if row not in matched[side]] for side in (0, 1)
+    ]
+    odd = [labels[side][row] or f"point {row + 1}" for side in (0, 1) for row in gaps[side]]
+    if not all(any(same_landmark(name, label) for name in skipped) for label in odd):
+        raise InputError(_skip_message(labels, gaps, matched, odd))
+    rest = [name for name in skipped if not any(same_landmark(name, label) for label in odd)]
+    return _pairs(pairing, *nodes, rest)
+
+
+def _in_sequence(labels: list[str], points: Array) -> list[int]:
+    """The placed rows, in the order in which they were counted."""
+    rows = np.flatnonzero(np.isfinite(points).all(axis=1)).tolist()
+    numbered = all(label.isdecimal() for label in labels)
+    return sorted(rows, key=lambda row: int(labels[row])) if numbered else rows
+
+
+def _skip_message(
+    labels: list[list[str]], gaps: list[list[int]], matched: list[list[int]], odd: list[str]
+) -> str:
+    faults = []
+    for side, (own, other) in enumerate((("atlas", "patient"), ("patient", "atlas"))):
+        for row in gaps[side]:
+            later = next(
+                (b for a, b in zip(matched[side], matched[1 - side], strict=True) if a > row), None
+            )
+            place = "" if later is None else f', before its "{labels[1 - side][later]}"'
+            faults.append(
+                f'the {own}\'s "{labels[side][row]}" (point {row + 1}) seems to be missing from '
+                f"the {other}'s list{place}"
+            )
+    return (
+        f"The landmarks pair by their order, and {'; '.join(faults[:6])}. The later points then "
+        "pair wrongly. Place what is missing, delete what is extra, or name the landmarks. To warp "
+        f"without, leave out {listed(odd, 32)}."
+    )
+
+
+def _required(node: Node) -> Node:
+    require_node(node, "vtkMRMLMarkupsNode")
+    limits.LANDMARKS.check(node.GetNumberOfControlPoints(), f'"{node.GetName()}"')
+    return node
+
+
+def _pairs(
+    pairing: Pairing, atlas_landmarks: Node, patient_landmarks: Node, leave_out: list[str]
+) -> Pairs:
     names = np.array(pairing.names, dtype=object)
     rows = [np.array(each, dtype=int) for each in (pairing.atlas_rows, pairing.patient_rows)]
     placed = _placed(atlas_landmarks)[rows[0]] & _placed(patient_landmarks)[rows[1]]
     wanted = np.ones(len(names), dtype=bool)
-    for name in _items(leave_out):
+    for name in leave_out:
         wanted[_row_named(name, pairing.names, "left out")] = False
     used = placed & wanted
     descriptions = point_descriptions(patient_landmarks)
@@ -72,12 +174,14 @@ def placed_pairs(
         "not placed": tuple(names[~placed]),
         "left out": tuple(names[placed & ~wanted]),
     }
+    spare = np.delete(points_of(patient_landmarks), rows[1], axis=0)
     return Pairs(
         tuple(names[used]),
         points_of(atlas_landmarks)[rows[0][used]],
         points_of(patient_landmarks)[rows[1][used]],
         tuple(descriptions[row] for row in rows[1][used]),
         {reason: which for reason, which in unused.items() if which},
+        dict(zip(pairing.only_in_patient, spare, strict=True)),
     )
 
 

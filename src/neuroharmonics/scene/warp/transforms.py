@@ -15,13 +15,18 @@ from neuroharmonics.nodes.host import Node, Scene, add_node, require_node
 from neuroharmonics.nodes.transforms import to_vtk_matrix, transform_points
 from neuroharmonics.nodes.volumes import volume_of
 from neuroharmonics.scene.job import job
-from neuroharmonics.warp import LandmarkWarp, Spline, displacement_field, fit_spline
+from neuroharmonics.scene.warp import record
+from neuroharmonics.warp import LandmarkWarp, displacement_field, fit_spline
+from neuroharmonics.warp.inverse import Mapping
+from neuroharmonics.warp.landmarks import mapping_through
+from neuroharmonics.warp.planar import PlanarSpline
 
 MOST_NATIVE_LANDMARKS = 600
 """VTK solves its spline anew on every load, by Jacobi rotations: seconds at 500, then minutes."""
 
 GRID_VOXELS = 2_000_000
 _LANDMARKS = "NeuroHarmonics.WarpLandmarks.1"
+"""Where version 0.1 kept the landmarks of a grid."""
 
 
 def set_warp(
@@ -30,15 +35,23 @@ def set_warp(
     """Make the node carry the atlas to the patient.
 
     It holds patient → atlas, as files and resampling want; Slicer inverts that for models. Past
-    what VTK's spline can take it holds a grid, which covers the landmarks and the `scan`.
+    what VTK's spline can take it holds a grid, which covers the landmarks and the `scan`. So it
+    does for a 2-D spline, whose kernel Slicer cannot save.
     """
+    mapping = warp.to_atlas
+    transform.RemoveAttribute(_LANDMARKS)
+    if isinstance(mapping, PlanarSpline):
+        transform.SetAndObserveTransformFromParent(_sampled(mapping, _slab(mapping), progress))
+        record.set_fit(transform, warp)
+        return
     if len(warp.names) <= MOST_NATIVE_LANDMARKS:
+        sources = mapping.centres
         spline = vtkThinPlateSplineTransform()
         spline.SetBasisToR()
-        spline.SetSourceLandmarks(to_vtk_points(warp.fitted))
-        spline.SetTargetLandmarks(to_vtk_points(warp.atlas))
+        spline.SetSourceLandmarks(to_vtk_points(sources))
+        spline.SetTargetLandmarks(to_vtk_points(mapping(sources) if warp.flat else warp.atlas))
         transform.SetAndObserveTransformFromParent(spline)
-        transform.RemoveAttribute(_LANDMARKS)
+        record.set_fit(transform, warp)
         return
     margin = np.ptp(warp.fitted, axis=0).max() / 4
     box = np.array([warp.fitted.min(axis=0) - margin, warp.fitted.max(axis=0) + margin])
@@ -54,24 +67,30 @@ def set_warp(
         "the patient's scan. Carried nodes and tables use the spline itself."
     )
     transform.SetAndObserveTransformFromParent(sampled)
-    numbers = np.ravel([warp.fitted, warp.atlas]).tolist()
-    transform.SetAttribute(_LANDMARKS, " ".join(map(repr, numbers)))
+    record.set_fit(transform, warp)
 
 
-def spline_of(transform: Node) -> Spline:
+def spline_of(transform: Node) -> Mapping:
     """The patient → atlas spline of a transform node, whether just fitted or read from a file."""
     require_node(transform, "vtkMRMLTransformNode")
     name, stored = transform.GetName(), transform.GetAttribute(_LANDMARKS)
-    kind = "vtkOrientedGridTransform" if stored else "vtkThinPlateSplineTransform"
-    held = transform.GetTransformFromParentAs(kind, False, True)
-    if held is None or held.GetInverseFlag() or not (stored or held.GetBasisAsString() == "R"):
+    held = transform.GetTransformFromParentAs("vtkThinPlateSplineTransform", False, True)
+    kept = record.record_in(transform, contents=False)
+    if held is None and (stored or kept):
+        held = transform.GetTransformFromParentAs("vtkOrientedGridTransform", False, True)
+    sampled = held is not None and held.IsA("vtkOrientedGridTransform")
+    if held is None or held.GetInverseFlag() or not (sampled or held.GetBasisAsString() == "R"):
         raise InputError(
             f'"{name}" does not hold a landmark warp from patient to atlas. Choose a transform '
-            "that was fitted here, and has not been inverted since."
+            "that was fitted here, and has not been inverted since. Load a saved warp as its "
+            "whole folder."
         )
     if transform.GetParentTransformNode() is not None:
         raise InputError(f'"{name}" lies under another transform. Take it out first.')
-    if stored:
+    if sampled and kept:
+        fitted, atlas = np.array(kept["fitted"]), np.array(kept["atlas"])
+        return mapping_through(fitted, atlas, kept["kind"], kept["flat"])
+    if sampled:
         source, target = np.array(stored.split(), dtype=float).reshape(2, -1, 3)
     else:
         source, target = map(
@@ -96,24 +115,39 @@ def make_displacement_field(
 ) -> Node:
     """The warp as a new grid transform, for tools that cannot read a thin-plate spline.
 
-    It lies on the grid of the volume `patient`, or on one that reaches well beyond the landmarks.
     Saved as .nii.gz or .nrrd, it is the field that ITK resamples the atlas with: patient → atlas,
-    in LPS.
+    in LPS millimetres.
+
+    Parameters
+    ----------
+    transform : vtkMRMLTransformNode
+        A fitted warp. It may have been saved and loaded.
+    patient : vtkMRMLScalarVolumeNode, optional
+        The scan on whose grid the field lies. Without one it reaches well beyond the landmarks.
+
+    Returns
+    -------
+    vtkMRMLTransformNode
     """
     spline = spline_of(transform)
     size = float(np.ptp(spline.centres, axis=0).max())
     grid = Grid.around(spline.centres, size / 64, 0.6 * size)
     if patient is not None:
-        grid = volume_of(patient).grid
-    directions = grid.ijk_to_ras[:3, :3] / grid.spacing
-    if not np.allclose(directions.T @ directions, np.eye(3), atol=1e-4):  # ITK's axes are square
-        grid = Grid.around(grid.corners(), float(grid.spacing.min()))
+        grid = volume_of(patient).grid.rectangular()
     node = add_node(scene, "vtkMRMLTransformNode", f"{transform.GetName()} field")
     node.SetAndObserveTransformFromParent(_sampled(spline, grid, progress))
     return node
 
 
-def _sampled(spline: Spline, grid: Grid, progress: Progress) -> Node:
+def _slab(mapping: PlanarSpline) -> Grid:
+    """A grid that is fine within the plane. Across it the mapping is linear, so few layers do."""
+    reach = max(2.5 * float(np.ptp(mapping.centres, axis=0).max()), 150.0)
+    matrix = np.diag([reach / 100, reach / 100, reach / 2, 1])
+    matrix[:3, 3] = -reach
+    return Grid((5, 201, 201), np.linalg.inv(mapping.frame) @ matrix)
+
+
+def _sampled(spline: Mapping, grid: Grid, progress: Progress) -> Node:
     """A ``vtkOrientedGridTransform`` of the spline on a grid with square axes."""
     field = displacement_field(spline, grid, progress=progress).values
     image = vtkImageData()

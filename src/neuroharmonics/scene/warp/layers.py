@@ -7,18 +7,20 @@ import slicer
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
 
+from neuroharmonics.core.colours import Colour
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.files.file_kind import looks_labelled
-from neuroharmonics.nodes.host import Node, require_node
+from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.transforms import (
     from_vtk_matrix,
     to_vtk_matrix,
     world_matrix,
     world_transform,
 )
-from neuroharmonics.nodes.volumes import Labels, labels_of, volume_of
+from neuroharmonics.nodes.volumes import labels_of, volume_of
+from neuroharmonics.warp.structures import filled_box
 
 LABELMAP = slicer.vtkSegmentationConverter.GetSegmentationBinaryLabelmapRepresentationName()
 SURFACE = slicer.vtkSegmentationConverter.GetSegmentationClosedSurfaceRepresentationName()
@@ -29,7 +31,7 @@ class Layer:
     """Structures that do not overlap. `segment_ids` says which segment each label is, if any."""
 
     image: Volume
-    labels: Labels
+    labels: dict[int, tuple[str, Colour]]
     segment_ids: dict[int, str]
 
 
@@ -41,13 +43,12 @@ def layers_of(atlas: Node) -> list[Layer]:
     """A label map's one layer, or a segmentation's several, in world coordinates."""
     if is_segmentation(atlas):
         return _segmentation_layers(atlas)
-    require_node(atlas, "vtkMRMLLabelMapVolumeNode")
     image = volume_of(atlas)
     if image.values.dtype.kind == "f":
         if not (image.values == np.rint(image.values)).all():
             raise InputError(
-                f'The label map "{atlas.GetName()}" holds values that are not whole numbers. Give '
-                "labels, or carry it as an image."
+                f'The label map "{atlas.GetName()}" holds values that are not whole numbers. If it '
+                "was resampled, do so again with nearest-neighbour interpolation."
             )
         image = Volume(image.values.astype(np.int32), image.ijk_to_ras)
     labels = labels_of(atlas)
@@ -63,8 +64,7 @@ def layers_of(atlas: Node) -> list[Layer]:
 
 def to_oriented_image(volume: Volume) -> Node:
     """A ``vtkOrientedImageData`` of the box that holds the volume's labels."""
-    used = [np.flatnonzero(volume.values.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
-    box = tuple(slice(along[0], along[-1] + 1) if len(along) else slice(0, 1) for along in used)
+    box = filled_box(volume.values)
     image = slicer.vtkOrientedImageData()
     image.SetExtent([int(end) for cut in box[::-1] for end in (cut.start, cut.stop - 1)])
     image.SetImageToWorldMatrix(to_vtk_matrix(volume.ijk_to_ras))
