@@ -4,9 +4,11 @@ import sys
 import nibabel
 import numpy as np
 import pytest
-import slicer
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import vtkBitArray
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkStripper
 from vtkmodules.vtkFiltersSources import vtkCubeSource, vtkLineSource
+from vtkmodules.vtkIOGeometry import vtkSTLWriter
 from vtkmodules.vtkIOLegacy import vtkPolyDataWriter, vtkUnstructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
@@ -17,15 +19,8 @@ from neuroharmonics.nodes import add_model, map_of, new_scene, surface_of, volum
 from neuroharmonics.nodes.transforms import to_vtk_matrix
 from support import real_data
 from support import sample_files as samples
+from support.by_slicer import model_by_slicer as read_by_slicer
 from support.sample_files import CRAS, SURFACE, VALUES
-
-
-def read_by_slicer(scene, path):
-    node = scene.AddNewNodeByClass("vtkMRMLModelNode")
-    storage = scene.AddNode(slicer.vtkMRMLModelStorageNode())
-    storage.SetFileName(str(path))
-    assert storage.ReadData(node)
-    return node
 
 
 def assert_same(found, expected=SURFACE):
@@ -94,6 +89,55 @@ def test_legacy_vtk_may_hold_quads_strips_lines_or_a_grid(file_type, scene, tmp_
     assert model_of(output_of(vtkLineSource())).GetMesh().GetNumberOfLines() == 1
     with pytest.raises(InputError, match=r"a\.vtk: it has no triangles"):
         files.read_surface(tmp_path / "a.vtk")
+
+
+@pytest.mark.parametrize(
+    ("writer", "settings"),
+    [
+        *((vtkPolyDataWriter, {"FileType": t, "FileVersion": v}) for t in (1, 2) for v in (42, 51)),
+        *((vtkXMLPolyDataWriter, {"DataMode": mode}) for mode in (0, 1, 2)),
+    ],
+)
+def test_arrays_of_every_vtk_type_keep_their_values(writer, settings, tmp_path):
+    mesh, labels = to_polydata(SURFACE), np.arange(12) * 23
+    expected = dict.fromkeys(("i1", "i2", "u2", "i4", "u4", "i8", "u8", "f4"), labels % 100)
+    for name, values in {**expected, "u1": labels}.items():
+        (array := numpy_to_vtk(values.astype(name), deep=True)).SetName(name)
+        mesh.GetPointData().AddArray(array)
+    mesh.GetPointData().SetActiveScalars("u1")  # Text then has them as fractions of 255.
+    (bits := vtkBitArray()).SetName("mask")
+    for label in labels:
+        bits.InsertNextValue(int(label % 5 < 2))
+    mesh.GetPointData().AddArray(bits)
+    ending = "vtk" if writer is vtkPolyDataWriter else "vtp"
+    path = samples.write_with_vtk(writer(), tmp_path / f"a.{ending}", mesh, **settings)
+    for name, values in {**expected, "u1": labels, "mask": labels % 5 < 2}.items():
+        np.testing.assert_array_equal(files.read_map(f"{path}#{name}"), values, name)
+
+
+def test_a_grid_may_mix_strips_pixels_and_lines_and_keeps_their_data(scene, saved):
+    text = "# vtk DataFile Version 3.0\nSPACE=RAS\nASCII\nDATASET UNSTRUCTURED_GRID\n"
+    text += "POINTS 6 float\n0 0 0 1 0 0 0 1 0 1 1 0 0 3 0 1 3 0\n"
+    text += "CELLS 3 13\n4 2 3 4 5\n4 0 1 2 3\n2 0 5\nCELL_TYPES 3\n6 8 3\n"
+    text += "CELL_DATA 3\nSCALARS kind int\nLOOKUP_TABLE default\n6 8 3\n"
+    model = files.read_model(scene, saved("a.vtk", text))
+    np.testing.assert_allclose(surface_of(model).area_vectors.sum(axis=0), [0, 0, 3])
+    assert np.array(model.GetMesh().GetCellData().GetArray("kind")).tolist() == [3, 8, 6]
+    with pytest.raises(InputError, match="volume mesh"):
+        files.read_model(scene, saved("a.vtk", text.replace("3\n6 8 3", "3\n6 10 3")))
+
+
+def test_a_binary_stl_may_have_the_title_of_a_text_one(tmp_path, saved):
+    content = samples.write_with_vtk(vtkSTLWriter(), tmp_path / "a.stl", FileType=2).read_bytes()
+    found = files.read_surface(saved("b.stl", b"solid SPACE=RAS".ljust(80) + content[80:]))
+    np.testing.assert_array_equal(found.points[found.triangles], SURFACE.points[SURFACE.triangles])
+
+
+def test_freesurfers_ascii_is_in_surface_coordinates_as_its_binary_is(scene, tmp_path):
+    path = samples.write_freesurfer_surface(tmp_path / "lh.white", SURFACE.points)
+    files.write_node(files.read_model(scene, path), tmp_path / "lh.white.asc")
+    rows = np.loadtxt(tmp_path / "lh.white.asc", skiprows=2)
+    np.testing.assert_allclose(rows[:12, :3], SURFACE.points, atol=1e-6)
 
 
 def test_wavefront_vertices_are_not_split_or_dropped(saved):

@@ -128,5 +128,5 @@ def _encode(polydata: vtkPolyData, file: Path, origin: Origin, system: str) -> b
         case ".gii":
             return gifti.encode_mesh(surface, origin)
         case ".asc":
-            return freesurfer.encode_ascii(surface)
+            return freesurfer.encode_ascii(surface, origin)
     return freesurfer.encode_binary(surface, origin)

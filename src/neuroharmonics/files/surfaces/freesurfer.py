@@ -47,7 +47,7 @@ def parse_binary(content: bytes, file: Path) -> StoredMesh:
 
 
 def encode_binary(surface: Surface, origin: Origin) -> bytes:
-    points = apply_affine(np.linalg.inv(to_scanner(origin)), surface.points)
+    points = _in_surface_ras(surface, origin)
     return b"".join(
         [
             MAGIC + b"created by NeuroHarmonics\n\n",
@@ -73,10 +73,14 @@ def parse_ascii(text: str, file: Path) -> StoredMesh:
     return StoredMesh(stored.polygon_mesh(rows[:vertices], rows[vertices:]), "RAS")
 
 
-def encode_ascii(surface: Surface) -> bytes:
+def encode_ascii(surface: Surface, origin: Origin) -> bytes:
     header = f"#!ascii version of a surface\n{surface.vertex_count} {len(surface.triangles)}\n"
-    rows = number_lines(surface.points) + number_lines(surface.triangles)
+    rows = number_lines(_in_surface_ras(surface, origin)) + number_lines(surface.triangles)
     return (header + rows.replace("\n", " 0\n")).encode()
+
+
+def _in_surface_ras(surface: Surface, origin: Origin) -> Array:
+    return apply_affine(np.linalg.inv(to_scanner(origin)), surface.points)
 
 
 def _parse_footer(footer: bytes) -> Origin:

@@ -1,7 +1,7 @@
 """Legacy ``.vtk`` meshes.
 
-VTK's own reader allocates whatever a header asks for, fills a short file with garbage and can
-crash on damaged cells, so the sections are read here. VTK writes them.
+VTK's own reader crashes on one wrong byte among the cells of a binary file whose counts and length
+are right, so the sections are read here. VTK writes them.
 """
 
 import re
@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
+from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from neuroharmonics.core.arrays import Array
@@ -28,22 +29,28 @@ _TYPES = {
     "int": "i4",
     "unsigned_int": "u4",
     "vtkidtype": "i4",
-    "vtktypeint32": "i4",
     "long": "i8",
     "unsigned_long": "u8",
-    "vtktypeint64": "i8",
-    "vtktypeuint64": "u8",
     "float": "f4",
     "double": "f8",
+    "bit": "u1",
+    **{f"vtktype{name}": name for name in ("float32", "float64")},
+    **{f"vtktype{u}int{bits}": f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)},
 }
 _CELL_SETTERS = {
     "VERTICES": vtkPolyData.SetVerts,
     "LINES": vtkPolyData.SetLines,
     "POLYGONS": vtkPolyData.SetPolys,
     "TRIANGLE_STRIPS": vtkPolyData.SetStrips,
-    "CELLS": vtkPolyData.SetPolys,
 }
-_POLYGON_CELL_TYPES = (5, 7, 9)
+# The types of cell in an unstructured grid that each part of a surface mesh can hold.
+_CELL_TYPES = {
+    "VERTICES": (1, 2),
+    "LINES": (3, 4),
+    "POLYGONS": (5, 7, 8, 9),
+    "TRIANGLE_STRIPS": (6,),
+}
+_PIXEL = 8
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
 _ROLES = {name: name for name in ("SCALARS", "VECTORS", "NORMALS")}
 _ROLES |= {"COLOR_SCALARS": "SCALARS", "TEXTURE_COORDINATES": "TCOORDS"}
@@ -80,7 +87,9 @@ class _Sections:
     def values(self, count: int, type_name: str, what: str) -> Array:
         if type_name.lower() not in _TYPES:
             raise InputError(f"the type {type_name[:20]!r} of {what} is not read. Save it as .vtp.")
-        kind = np.dtype(">" + _TYPES[type_name.lower()])
+        if type_name.lower() == "bit" and self.binary and count >= 0:
+            return np.unpackbits(self.values(-(-count // 8), "unsigned_char", what))[:count]
+        kind = np.dtype(_TYPES[type_name.lower()]).newbyteorder(">")
         size = count * (kind.itemsize if self.binary else 1)
         if not 0 <= size <= len(self.content) - self.place:
             raise cut_short(what)
@@ -131,7 +140,7 @@ def parse(content: bytes) -> StoredMesh:
         raise InputError(f"it holds {head[3].decode()[:30]} data. Give a surface mesh.")
     sections = _Sections(content, head.end(), binary=head[2].upper() == b"BINARY")
     polydata = vtkPolyData()
-    data, length = polydata.GetFieldData(), None
+    data, length, grid, types = polydata.GetFieldData(), None, None, np.empty(0)
     while words := sections.words():
         keyword = words[0].upper()
         if len(words) < 2:
@@ -141,11 +150,12 @@ def parse(content: bytes) -> StoredMesh:
             points = sections.values(3 * count, words[2], f"its {count:,} vertices")
             polydata.SetPoints(to_vtk_points(points.reshape(-1, 3)))
         elif keyword in _CELL_SETTERS:
-            _CELL_SETTERS[keyword](polydata, _cells(sections, int(words[1]), int(words[2])))
+            cells = _cells(sections, int(words[1]), int(words[2]))
+            _CELL_SETTERS[keyword](polydata, stored.cell_array(*cells))
+        elif keyword == "CELLS":
+            grid = _cells(sections, int(words[1]), int(words[2]))
         elif keyword == "CELL_TYPES":
             types = sections.values(int(words[1]), "int", "its cell types")
-            if not np.isin(types, _POLYGON_CELL_TYPES).all():
-                raise InputError("it is a volume mesh. Extract its surface, and give that.")
         elif keyword in ("POINT_DATA", "CELL_DATA"):
             data = polydata.GetPointData() if keyword == "POINT_DATA" else polydata.GetCellData()
             length = int(words[1])
@@ -157,6 +167,8 @@ def parse(content: bytes) -> StoredMesh:
             raise InputError(f"it has {words[0][:20]!r} where a section should start.")
         else:
             _read_attribute(sections, words, data, length)
+    if grid is not None:
+        _add_grid_cells(polydata, *grid, types)
     return StoredMesh(polydata, stored.tagged_system(head[1].decode("latin-1")))
 
 
@@ -175,15 +187,36 @@ def encode(polydata: vtkPolyData, system: str) -> bytes:
     return content if isinstance(content, bytes) else content.encode()
 
 
-def _cells(sections: _Sections, count: int, size: int) -> Any:
+def _cells(sections: _Sections, count: int, size: int) -> tuple[Array, Array]:
+    """Each cell's size, and all their corners."""
     stored.check_counts(0, count)
     if words := sections.take("OFFSETS"):
         offsets = sections.values(count, words[1], "its faces")
         corners = sections.values(size, sections.take("CONNECTIVITY")[1], "its faces")
-        return stored.cell_array(np.diff(offsets), corners)
-    return stored.cell_array(
-        *stored.counted_cells(sections.values(size, "int", "its faces"), count)
-    )
+        return np.diff(stored.whole_numbers(offsets)), corners
+    return stored.counted_cells(sections.values(size, "int", "its faces"), count)
+
+
+def _add_grid_cells(polydata: vtkPolyData, sizes: Array, corners: Array, types: Array) -> None:
+    """A grid lists its cells in any order. A mesh keeps them, and their data, by kind."""
+    if len(types) != len(sizes):
+        raise cut_short("its cell types")
+    stored.cell_array(sizes, corners := corners.flatten())  # Checks them.
+    third = (np.cumsum(sizes) - 2)[(types == _PIXEL) & (sizes == 4)]
+    corners[third], corners[third + 1] = corners[third + 1], corners[third]
+    order = []
+    for keyword, kinds in _CELL_TYPES.items():
+        chosen = np.isin(types, kinds)
+        cells = stored.cell_array(sizes[chosen], corners[np.repeat(chosen, sizes)])
+        _CELL_SETTERS[keyword](polydata, cells)
+        order.append(np.flatnonzero(chosen))
+    if sum(map(len, order)) < len(types):
+        raise InputError("it is a volume mesh. Extract its surface, and give that.")
+    data = polydata.GetCellData()
+    for array in map(data.GetArray, range(data.GetNumberOfArrays())):
+        if array is not None and array.GetNumberOfTuples() == len(types):
+            values = vtk_to_numpy(array)
+            values[:] = values[np.concatenate(order)]
 
 
 def _array(sections: _Sections, name: str, length: int, components: int, type_name: str) -> Any:
@@ -214,6 +247,9 @@ def _read_attribute(sections: _Sections, words: list[str], data: Any, length: in
         components, type_name = _COMPONENTS.get(keyword, 1), words[2]
     else:
         raise InputError(f"it has {words[0][:20]!r} where a section should start.")
-    index = data.AddArray(_array(sections, name, length, components, type_name))
+    array = _array(sections, name, length, components, type_name)
+    if keyword == "COLOR_SCALARS" and not sections.binary:  # Bytes, written as fractions of 255
+        array = stored.vtk_array(array.GetName(), (255 * vtk_to_numpy(array) + 0.5).astype("u1"))
+    index = data.AddArray(array)
     if keyword in _ROLES:
         stored.give_role(data, index, _ROLES[keyword])

@@ -1,19 +1,21 @@
 """STL, which stores each triangle's corners on their own.
 
-Corners that coincide exactly become one vertex, numbered by first appearance, as in Slicer.
+VTK reads it once its length is known to be right. Corners that coincide exactly become one vertex,
+numbered by first appearance, as in Slicer.
 """
 
-import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from neuroharmonics.core.arrays import Array, unit_vectors
+from neuroharmonics.core.arrays import unit_vectors
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.files.inputs import cut_short
 from neuroharmonics.files.surfaces import stored
 from neuroharmonics.files.surfaces.stored import StoredMesh
-from neuroharmonics.files.text import parse_numbers
+from neuroharmonics.files.vtk_log import captured_log
 from neuroharmonics.mesh import Surface
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -27,19 +29,15 @@ def parse_binary(content: bytes) -> StoredMesh:
     if len(content) >= _HEADER_BYTES + _FACET.itemsize * (count + 1):
         raise InputError(f"it holds more than the {count:,} triangles that its header states.")
     stored.check_counts(0, count)
-    corners = np.frombuffer(content, _FACET, count, _HEADER_BYTES)["corners"]
-    return _merged(corners.reshape(-1, 3), content[:80].decode("latin-1"))
+    # VTK takes a file for text if its title looks like it.
+    return _read_by_vtk(bytes(80) + content[80:], content[:80].decode("latin-1"))
 
 
 def parse_text(text: str) -> StoredMesh:
-    text = text.lower()
-    if not text.rstrip().rpartition("\n")[2].lstrip().startswith("endsolid"):
+    title, _, facets = text.strip().lower().replace(",", ".").partition("\n")
+    if not facets.rpartition("\n")[2].lstrip().startswith("endsolid"):
         raise cut_short("its triangles")
-    lines = re.findall(r"(?m)^[ \t]*vertex([^\n]*)", text)
-    corners = parse_numbers(" ".join(lines).replace(",", "."))
-    if corners.size != 3 * len(lines) or len(lines) != 3 * text.count("endfacet"):
-        raise InputError("one of its facets does not have three corners. Save or copy it again.")
-    return _merged(corners.reshape(-1, 3), text.lstrip().partition("\n")[0])
+    return _read_by_vtk(f"solid\n{facets}\n".encode("ascii", "replace"), title)
 
 
 def encode(surface: Surface, system: str) -> bytes:
@@ -65,11 +63,16 @@ def notify_of_numbering(map_name: str, surface_name: str) -> None:
     )
 
 
-def _merged(corners: Array, title: str) -> StoredMesh:
-    corners = np.ascontiguousarray(corners + 0.0)  # Makes -0 and 0 the same bytes.
-    keys = corners.view(f"V{3 * corners.itemsize}").ravel()
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    triangles = np.argsort(order)[which].reshape(-1, 3)
-    polydata = stored.polygon_mesh(corners[first[order]], triangles)
-    return StoredMesh(polydata, stored.tagged_system(title), {"stl": True})
+def _read_by_vtk(content: bytes, title: str) -> StoredMesh:
+    from vtkmodules.vtkIOGeometry import vtkSTLReader
+
+    reader = vtkSTLReader()
+    with tempfile.TemporaryDirectory() as folder, captured_log() as log:
+        (file := Path(folder, "mesh.stl")).write_bytes(content)
+        reader.SetFileName(str(file))
+        reader.Update()
+    if cause := log.first_error():
+        raise InputError(
+            f"it is damaged ({cause.replace(str(file), 'it')}). Save or copy it again."
+        )
+    return StoredMesh(reader.GetOutput(), stored.tagged_system(title), {"stl": True})

@@ -1,7 +1,7 @@
 """VTK's XML polydata.
 
-One wrong byte can make VTK's own reader take all the memory there is, so the arrays are decoded
-here. VTK writes them.
+One wrong byte in a file of the right length can make VTK's own reader take all the memory there
+is, or abort, so the arrays are decoded here. VTK writes them.
 """
 
 import binascii
@@ -43,7 +43,7 @@ class _Arrays:
     def values(self, element: Element, length: int | None = None) -> Array:
         """(tuples, components); `length` is the number of tuples that there must be."""
         what = f"its array {element.get('Name', '')[:40]!r}"
-        kind = self._type(element.attrib["type"].replace("String", "UInt8"))
+        kind = self._type(re.sub("String|Bit", "UInt8", element.attrib["type"]))
         text = "".join([element.text or "", *(child.tail or "" for child in element)])
         if element.get("format") == "ascii":
             values = parse_numbers(text).astype(kind)
@@ -54,6 +54,9 @@ class _Arrays:
             source = memoryview("".join(text.split()).encode())
             values = np.frombuffer(self._content(source, True, what), kind)
         components = int(element.get("NumberOfComponents") or 1)
+        if element.get("type") == "Bit" and element.get("format") != "ascii":
+            tuples = int(element.get("NumberOfTuples", 0)) if length is None else length
+            values = np.unpackbits(values)[: tuples * components]
         if components < 1 or (length is not None and values.size != length * components):
             raise InputError(f"{what} is not as long as its header says. Save or copy it again.")
         return values.reshape(-1, components)
@@ -64,7 +67,7 @@ class _Arrays:
             if type_name == "String":
                 texts = self.values(element).tobytes().decode(errors="replace").split("\0")[:-1]
                 data.AddArray(stored.string_array(name, texts))
-            elif type_name not in (None, "Bit"):
+            elif type_name is not None:
                 index = data.AddArray(stored.vtk_array(name, self.values(element, length)))
                 for role in _ROLES:
                     if length is not None and parent is not None and parent.get(role) == name:
