@@ -75,6 +75,11 @@ def is_comment(row: Row) -> bool:
     return first.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
+def is_numbered(row: Row) -> bool:
+    """Whether a row starts with a name like "#2", which is no comment."""
+    return bool(re.fullmatch(r"# ?\d+\w?", row.cells[0]))
+
+
 def heading_key(heading: str) -> str:
     """A heading without its case, spaces and punctuation, for comparing."""
     return re.sub(r"[\W_]+", "", heading).casefold()

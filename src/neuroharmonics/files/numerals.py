@@ -39,6 +39,14 @@ def is_number(cell: str) -> bool:
     return _spelling(cell) is not None
 
 
+def whole_number(cell: str) -> int | None:
+    """A label's number, also if it was saved as a float: "17.0", "1.700000000000000000e+01"."""
+    spelling = _spelling(cell)
+    plain = spelling in ("whole", "point", "comma", "point_or_thousands")
+    value = float(_in_ascii(cell).replace(",", ".")) if plain else 0.5
+    return int(value) if value.is_integer() else None
+
+
 def with_plain_numbers(sheet: Sheet, columns: Sequence[int]) -> list[list[str]]:
     """The cells of `columns`, with every number respelled as Python reads it. Text is kept.
 

@@ -13,6 +13,7 @@ from neuroharmonics.files.delimited import (
     Sheet,
     heading_key,
     is_comment,
+    is_numbered,
     join_rows,
     resplit,
     split_rows,
@@ -43,11 +44,8 @@ def read_table(path: PathLike, *, expect: str | None = None) -> Table:
         if start:
             notify(f"{file.name}: line {header.line} was taken as the header; above it is a title.")
         headings = _headings(header, sheet.rows[start + 1 :], sheet.delimiter)
-        rows = [
-            row
-            for row in sheet.rows[start + 1 :]
-            if row.cells != header.cells and not _is_remark(row, len(headings))
-        ]
+        rows = [row for row in sheet.rows[start + 1 :] if row.cells != header.cells]
+        rows = _without_remarks(rows, len(headings), file)
         rows = without_totals(rows[1:] if rows and is_units_row(rows[0]) else rows, file)
         if not rows:
             raise InputError(f"it has no rows below the header on line {header.line}.")
@@ -132,8 +130,29 @@ def header_index(rows: list[Row], expect: str | None = None) -> int:
 
 
 def _is_remark(row: Row, width: int) -> bool:
-    """Whether a row is a comment, and no row of data that happens to start with "#"."""
+    """Whether a row has a comment's sign, and is too short for data or has a space after it."""
     return is_comment(row) and (len(row.cells) < width or row.cells[0].startswith("# "))
+
+
+def _without_remarks(rows: list[Row], width: int, file: Path) -> list[Row]:
+    """A name may start with "#", and its row may end in empty cells, so the cells decide."""
+    plain = [row for row in rows if not _is_remark(row, width)]
+    shortest = min((len(row.cells) for row in plain), default=2)
+    numeric = [c for c in range(1, width) if _holds_numbers([row.cell(c) for row in plain])]
+    kept = []
+    for row in rows:
+        if _is_remark(row, width):
+            fits = len(row.cells) >= shortest or any(is_number(row.cell(c)) for c in numeric)
+            named = not re.match(r"[#%/]+\s", row.cells[0]) and len(row.cells) > 1
+            if not is_numbered(row) and not (fits and named):
+                if fits and len(row.cells) > 1:
+                    notify(
+                        f"{file.name}: line {row.line} was left out as a comment. If it is data, "
+                        "remove the sign at its start."
+                    )
+                continue
+        kept.append(row)
+    return kept
 
 
 def _headings(header: Row, rows: list[Row], delimiter: str) -> dict[int, str]:
@@ -141,7 +160,7 @@ def _headings(header: Row, rows: list[Row], delimiter: str) -> dict[int, str]:
     if all(map(is_number, filter(None, header.cells))):
         raise InputError(f"line {header.line} holds numbers, not headings. Add a header row.")
     for row in rows:
-        if len(row.cells) > len(header.cells) and not is_comment(row):
+        if len(row.cells) > len(header.cells) and (is_numbered(row) or not is_comment(row)):
             hint = " Is there a decimal comma, or a comma in a name?" if delimiter == "," else ""
             raise InputError(
                 f"line {row.line} has {len(row.cells)} cells, but the header on line {header.line} "

@@ -9,9 +9,9 @@ import numpy as np
 from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import LPS_TO_RAS
 from neuroharmonics.core.errors import InputError
-from neuroharmonics.files.delimited import Row, Sheet, heading_key, quoted
+from neuroharmonics.files.delimited import Row, Sheet, heading_key, is_numbered, quoted
 from neuroharmonics.files.landmarks.point_set import PointSet, millimetres_per, stated_system
-from neuroharmonics.files.numerals import is_missing, is_number, numbers_in
+from neuroharmonics.files.numerals import is_missing, is_number, numbers_in, whole_number
 from neuroharmonics.files.tables import is_units_row, without_totals
 
 _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
@@ -63,8 +63,9 @@ def parse(sheet: Sheet, file: Path) -> PointSet:
         if layout.system not in (None, stated):
             raise InputError(f"its header says {stated}, but its columns say {layout.system}.")
     labels = [" ".join(row.cell(column) for column in layout.label).strip() for row in rows]
-    if all(re.fullmatch(r"\d+[.,]0", label) for label in labels):  # Numbers, saved as floats
-        labels = [label[:-2] for label in labels]
+    numbers = [None if label.isdecimal() else whole_number(label) for label in labels]
+    if None not in numbers:  # Saved as floats
+        labels = list(map(str, numbers))
     return PointSet(
         points,
         labels,
@@ -112,7 +113,8 @@ def _split_settings(sheet: Sheet) -> tuple[dict[str, list[str]], list[Row]]:
     rows = []
     for row in sheet.rows:
         line = " ".join(row.cells)
-        commented = line.startswith("#") and sum(map(is_number, row.cells)) < 3
+        is_point = is_numbered(row) or sum(map(is_number, row.cells)) >= 3
+        commented = line.startswith("#") and not is_point
         match = re.match(r"#*\s*([A-Za-z _]{1,40})[=:](.*)", line)
         key = heading_key(match[1]) if match else ""
         if match and (commented or key == "coordinatesystem"):
@@ -175,7 +177,7 @@ def _named_layout(headings: list[str]) -> _Layout | None:
     label = next(((keys[key],) for key in _LABEL_HEADINGS if key in keys), None)
     return _Layout(
         axes,
-        label or tuple(range(min(axes))),
+        label or tuple(c for c in range(min(axes)) if headings[c]) or tuple(range(min(axes))),
         description=keys.get("description", keys.get("desc")),
         defined=keys.get("defined"),
         system=systems_named[0] if letters == "xyz" else letters.upper(),
