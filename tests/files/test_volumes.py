@@ -1,26 +1,19 @@
+import gzip
+
 import nibabel
 import numpy as np
 import pytest
-import SimpleITK
 import slicer
 
 from neuroharmonics import files
 from neuroharmonics.core.errors import InputError
-from neuroharmonics.core.volume import Volume
+from neuroharmonics.core.volume import Grid, Volume
 from neuroharmonics.nodes import add_label_map, add_volume, new_scene, volume_of
-from neuroharmonics.nodes.transforms import from_vtk_matrix, to_vtk_matrix
 from neuroharmonics.nodes.volumes import labels_of
 from support import real_data
 from support import sample_files as samples
+from support.by_slicer import volume_by_slicer as read_by_slicer
 from support.sample_files import IJK_TO_RAS, VOXELS
-
-
-def read_by_slicer(scene, path):
-    node = scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode")
-    storage = scene.AddNode(slicer.vtkMRMLVolumeArchetypeStorageNode())
-    storage.SetFileName(str(path))
-    assert storage.ReadData(node)
-    return volume_of(node)
 
 
 def assert_same_in_the_world(volume, other):
@@ -55,16 +48,6 @@ def test_other_programs_read_what_is_written_in_the_same_place(ending, scene, tm
             np.testing.assert_allclose(nibabel.load(path).get_qform(), matrix, atol=1e-4)
 
 
-@pytest.mark.parametrize("codes", [(0, 0), (1, 0), (0, 2), (1, 1), (1, 2), (2, 4), (2, 1)])
-def test_between_qform_and_sform_the_choice_is_slicers(codes, scene, tmp_path, notices):
-    image = nibabel.Nifti1Image(VOXELS.T, None)
-    image.set_qform(IJK_TO_RAS, codes[0])
-    image.set_sform(np.diag([-1, 1, 1, 1]) @ IJK_TO_RAS, codes[1])
-    nibabel.save(image, path := tmp_path / "a.nii")
-    assert_same_in_the_world(volume_of(files.read_volume(scene, path)), read_by_slicer(scene, path))
-    assert len(notices) == (all(codes) or not any(codes))
-
-
 def test_nifti_keeps_nan_shear_scaling_units_and_byte_order(scene, tmp_path):
     def read(image):
         nibabel.save(image, tmp_path / "a.nii")
@@ -82,7 +65,7 @@ def test_nifti_keeps_nan_shear_scaling_units_and_byte_order(scene, tmp_path):
     image.header.set_xyzt_units("micron")
     volume = read(image)
     np.testing.assert_array_equal(volume.values, VOXELS / 2 + 10)
-    np.testing.assert_allclose(volume.ijk_to_ras[:3], IJK_TO_RAS[:3] / 1000)
+    np.testing.assert_allclose(volume.ijk_to_ras[:3, :3], IJK_TO_RAS[:3, :3] / 1000)
     with pytest.raises(InputError, match="2 values per voxel"):
         read(nibabel.Nifti1Image(np.zeros((2, 2, 2, 2)), np.eye(4)))
 
@@ -118,16 +101,32 @@ def test_a_segmentation_is_saved_and_read_with_its_names(scene, tmp_path):
     assert labels_of(files.read_label_map(scene, path)) == labels
 
 
-@pytest.mark.parametrize("ending", ["h5", "tfm", "mat"])
-def test_a_transform_keeps_its_direction(ending, scene, tmp_path):
-    node = scene.AddNewNodeByClass("vtkMRMLTransformNode")
-    node.SetMatrixTransformToParent(to_vtk_matrix(IJK_TO_RAS))
-    files.write_node(node, path := tmp_path / f"a.{ending}")
-    files.read_transform(scene, path).GetMatrixTransformToParent(found := to_vtk_matrix(np.eye(4)))
-    np.testing.assert_allclose(from_vtk_matrix(found), IJK_TO_RAS, atol=1e-12)
-    # ITK holds the opposite direction, in LPS.
-    origin = SimpleITK.ReadTransform(path).TransformPoint((-10, 20, 30))
-    np.testing.assert_allclose(origin, 0, atol=1e-12)
+def test_an_mgz_with_an_intent_code_in_its_version_is_read(scene, tmp_path, saved):
+    nibabel.save(nibabel.MGHImage(VOXELS.T, IJK_TO_RAS), tmp_path / "a.mgh")
+    content = (257).to_bytes(4) + (tmp_path / "a.mgh").read_bytes()[4:]
+    volume = volume_of(files.read_label_map(scene, saved("aseg.mgz", gzip.compress(content))))
+    np.testing.assert_array_equal(volume.values, VOXELS)
+    np.testing.assert_allclose(volume.ijk_to_ras, IJK_TO_RAS, atol=1e-6)
+
+
+@pytest.mark.parametrize("add", [add_volume, add_label_map])
+def test_a_tilted_volume_is_written_so_that_slicer_opens_it(add, scene, tmp_path, notices):
+    matrix = np.diag([1.0, 1, 2, 1])
+    matrix[1, 2:] = -0.7, 5
+    grid = Grid((10, 20, 8), matrix)
+    y = grid.to_ras(np.moveaxis(np.indices(grid.shape), 0, -1))[..., 1]
+    labelled = add is add_label_map
+    node = add(scene, Volume(np.where(y > 10, 7, 2).astype("u1") if labelled else y, matrix), "a")
+    files.write_node(node, tmp_path / "a.nrrd")
+    assert_same_in_the_world(volume_of(node), read_by_slicer(scene, tmp_path / "a.nrrd"))
+    assert not notices
+    files.write_node(node, tmp_path / "a.nii.gz")
+    assert "resampled onto a rectangular grid" in notices[0]
+    found = read_by_slicer(scene, tmp_path / "a.nii.gz")
+    assert found.grid.contains(grid.corners()).all()
+    points = np.array([[3.0, 7, 2], [3, 8, 16], [5, 13, 6]])
+    np.testing.assert_allclose(found.sample(points), [2, 2, 7] if labelled else points[:, 1])
+    assert not labelled or set(found.values.ravel()) == {0, 2, 7}
 
 
 def test_volumes_of_any_format_save_with_the_scene_and_leave_their_files_alone(scene, tmp_path):

@@ -13,6 +13,7 @@ from neuroharmonics.core.volume import Volume
 from neuroharmonics.files import storage
 from neuroharmonics.files.coordinates import checked_system
 from neuroharmonics.files.destinations import check_output
+from neuroharmonics.files.file_kind import looks_labelled
 from neuroharmonics.files.inputs import PathLike, extension
 from neuroharmonics.files.landmarks.formats import write_point_set
 from neuroharmonics.files.landmarks.point_set import PointSet
@@ -95,7 +96,7 @@ def _for_nifti(node: Node, file: Path) -> Volume:
         f"{file.name} was resampled onto a rectangular grid, since Slicer cannot open a tilted "
         "NIfTI file. To keep the voxels as they are, save it as .nrrd."
     )
-    if node.IsA("vtkMRMLLabelMapVolumeNode"):
+    if node.IsA("vtkMRMLLabelMapVolumeNode") or looks_labelled(volume.values):
         return volume.resampled(grid, order=0)
     corners = volume.values[np.ix_([0, -1], [0, -1], [0, -1])]
     return volume.resampled(grid, outside=np.sort(corners, axis=None)[3])

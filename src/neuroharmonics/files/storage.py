@@ -5,15 +5,22 @@ A node keeps no tie to its file, so that saving the scene never overwrites an in
 
 from pathlib import Path
 
+import numpy as np
 import slicer
+from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkCollection
 
+from neuroharmonics.core.arrays import LPS_TO_RAS
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.volume import Volume
 from neuroharmonics.files.header_checks import check_segmentation, check_transform
 from neuroharmonics.files.inputs import cut_short, extension, reading, untracked
 from neuroharmonics.files.outputs import output_file
+from neuroharmonics.files.volumes import nifti
+from neuroharmonics.files.volumes.formats import write_image
 from neuroharmonics.files.vtk_log import captured_log
 from neuroharmonics.nodes.host import Node
+from neuroharmonics.nodes.transforms import from_vtk_matrix
 
 
 def read_into(node: Node, file: Path) -> None:
@@ -28,6 +35,9 @@ def write_from(node: Node, file: Path) -> None:
     with output_file(file) as temporary, untracked():
         if extension(file) == ".h5":
             _try_room(temporary, _most_bytes(node))
+        if ".nii" in extension(file):
+            write_image(nifti.encode(_field_of(node), vectors=True), temporary)
+            return
         if cause := _transfer(node, temporary, "WriteData"):
             raise InputError(f"{cause}. Is the disk full, or does this format not suit the data?")
         if not temporary.exists():
@@ -39,6 +49,28 @@ def write_from(node: Node, file: Path) -> None:
                     raise cut_short("its last line")
         except InputError as error:
             raise InputError("it could not be written whole. Is the disk full?") from error
+
+
+def _field_of(transform: Node) -> Volume:
+    """A grid transform's vectors (3, k, j, i), in LPS and in the direction that ITK resamples.
+
+    Slicer's own writer gives them an intent code that ITK reads differently in each version.
+    """
+    grid = transform.GetTransformFromParentAs("vtkOrientedGridTransform", False)
+    if grid is not None:
+        grid.Update()
+    if grid is None or grid.GetInverseFlag() or grid.GetDisplacementGrid() is None:
+        raise InputError(
+            f'NIfTI holds only a displacement field, not inverted, and "{transform.GetName()}" is '
+            "none. Use .h5."
+        )
+    image, axes = grid.GetDisplacementGrid(), grid.GetGridDirectionMatrix()
+    matrix = np.eye(4) if axes is None else from_vtk_matrix(axes)
+    matrix[:3, :3] *= image.GetSpacing()
+    matrix[:3, 3] = image.GetOrigin() + matrix[:3, :3] @ image.GetExtent()[::2]
+    vectors = vtk_to_numpy(image.GetPointData().GetScalars()) * grid.GetDisplacementScale()
+    vectors = (vectors + grid.GetDisplacementShift()) * LPS_TO_RAS
+    return Volume(vectors.T.reshape(3, *image.GetDimensions()[::-1]), matrix)
 
 
 def _try_room(file: Path, size: int) -> None:

@@ -75,5 +75,9 @@ def write_frames(frames: Volume, path: PathLike) -> None:
     """Save an image whose `values` are (frames, k, j, i)."""
     ending = extension(path)
     encode = nrrd.encode if ending == ".nrrd" else mgh.encode if ".mg" in ending else nifti.encode
-    content = encode(frames)
-    write_bytes(packed(content) if ending.endswith("z") else content, path)
+    write_image(encode(frames), path)
+
+
+def write_image(content: bytes, path: PathLike) -> None:
+    """Save an encoded image, gzipped if its name says so."""
+    write_bytes(packed(content) if extension(path).endswith("z") else content, path)
