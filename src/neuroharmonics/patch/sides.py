@@ -17,6 +17,7 @@ OUTSIDES = ("auto", "front", "back")
 _NEARLY_CLOSED = 4.0
 # No sulcus holds this much (mm³), so a patch that cups more has brain on its hollow side.
 _LOBE = 20_000.0
+_FEWEST_IN_A_TWIN = 100
 
 
 def curvature(
@@ -42,7 +43,8 @@ def face_outward(
 
     1. the side that agrees with `earlier` (vertices,), a mean curvature of known sign;
     2. the side that a nearly closed piece turns away from what it encloses;
-    3. the convex side of a dome or of a whole lobe, or else the front, either with a notice.
+    3. the convex side of a dome, of a whole lobe, or of two pieces that mirror each other and so
+       are wound oppositely; or else the front. Both come with a notice.
     """
     require_choice("The outside", outside, OUTSIDES)
     repaired = repair(surface)
@@ -57,13 +59,15 @@ def face_outward(
         if earlier is not None:
             used = repaired.vertex_of >= 0
             hint[repaired.vertex_of[used]] = earlier[used]
-        turn = _faces_inward(mesh, piece, border, is_open, hint)
+        turn = _faces_inward(mesh, piece, border, is_open, hint, repaired.vertex_of)
     turned = turn[piece[mesh.triangles[:, :1]]]
     triangles = np.where(turned, mesh.triangles[:, ::-1], mesh.triangles)
     return RepairedMesh(Surface(mesh.points, triangles), repaired.vertex_of)
 
 
-def _faces_inward(mesh: Surface, piece: Array, border: Array, is_open: Array, hint: Array) -> Array:
+def _faces_inward(
+    mesh: Surface, piece: Array, border: Array, is_open: Array, hint: Array, vertex_of: Array
+) -> Array:
     def total(values: Array) -> Array:
         return np.bincount(piece, mesh.vertex_areas * values)
 
@@ -82,11 +86,12 @@ def _faces_inward(mesh: Surface, piece: Array, border: Array, is_open: Array, hi
     nearly_closed = perimeter**2 < _NEARLY_CLOSED * area
 
     bulge = total(np.nan_to_num(np.sign(found.mean)) * (found.gaussian > 0))
-    is_lobe = np.abs(enclosed) > _LOBE
-    dome = is_lobe | (np.abs(bulge) > 0.9 * area)
+    numbered = vertex_of[vertex_of >= 0]
+    cupped = (np.abs(enclosed) > _LOBE) | _mirror_twins(piece[numbered], found.mean[numbered])
+    dome = cupped | (np.abs(bulge) > 0.9 * area)
 
-    sense = np.select([remembered, nearly_closed | is_lobe, dome], [agreement, enclosed, bulge])
-    # Pieces of one file are wound alike, so those that show nothing follow the largest.
+    sense = np.select([remembered, nearly_closed | cupped, dome], [agreement, enclosed, bulge])
+    # Other pieces of one file are wound alike, so those that show nothing follow the largest.
     largest = np.argmax(area * is_open)
     if not remembered[largest] and not nearly_closed[largest]:
         side = "its convex side" if dome[largest] else "the front of its triangles"
@@ -95,5 +100,17 @@ def _faces_inward(mesh: Surface, piece: Array, border: Array, is_open: Array, hi
             'come out negative, set the outside to "back" or "front", or cut the patch from the '
             "whole surface."
         )
-    sure = remembered | nearly_closed | is_lobe
+    sure = remembered | nearly_closed | cupped
     return is_open & (np.where(sure, sense, sense[largest]) < 0)
+
+
+def _mirror_twins(piece: Array, mean: Array) -> Array:
+    """Which pieces bend against another, vertex for vertex: left and right of one template."""
+    sizes, signs = np.bincount(piece), np.nan_to_num(np.sign(mean))
+    twins = np.zeros(len(sizes), bool)
+    first_of_size: dict[int, int] = {}
+    for one in np.flatnonzero(sizes >= _FEWEST_IN_A_TWIN).tolist():
+        other = first_of_size.setdefault(sizes[one], one)
+        if np.mean(signs[piece == one] * signs[piece == other]) < -0.3:
+            twins[[one, other]] = True
+    return twins

@@ -72,6 +72,18 @@ def test_an_open_sulcus_follows_its_winding_unless_told_or_reminded():
     assert not notices
 
 
+@either_winding
+def test_a_left_and_a_right_piece_with_the_same_triangles_get_the_same_curvature(wound):
+    ball = sphere(10)
+    for left in wound(ball), wound(reversed_winding(valley())):
+        points = np.vstack([left.points - [100, 0, 0], left.points * [-1, 1, 1] + [100, 0, 0]])
+        both = Surface(points, np.vstack([left.triangles, left.triangles + left.vertex_count]))
+        with collect_notices():
+            one, other = curvature(both).mean.reshape(2, -1)
+        assert one == pytest.approx(other, abs=1e-8)
+        assert one[np.abs(one).argmax()] > 0
+
+
 def test_thickness_between_concentric_spheres_needs_no_common_mesh():
     assert thickness(sphere(30), sphere(32.5, 4)) == pytest.approx(2.5, abs=0.06)
     assert thickness(sphere(30), sphere(32.5), method="linked") == pytest.approx(2.5)
