@@ -11,7 +11,7 @@ from neuroharmonics.scene.patch import extract_white_surface
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("t1", metavar="T1", help="a T1-weighted scan")
+    parser.add_argument("t1", metavar="T1", help="a T1-weighted scan: a file or a DICOM folder")
     parser.add_argument(
         "--box",
         nargs=6,
@@ -48,8 +48,4 @@ def run(args: Namespace, context: Context) -> Summary:
         all_pieces=args.all_pieces,
         progress=context.progress,
     )
-    with files.output_folder(args.out) as folder:
-        files.write_node(result.model, folder / "white.vtp")
-        files.write_node(result.tissues, folder / "tissues.nii.gz")
-        context.write_report(folder, result.summary)
-    return result.summary
+    return context.save_results(result, args.out)

@@ -29,6 +29,7 @@ from neuroharmonics.scene.patch.models import (
     maps_of,
     shown_map,
     size_figures,
+    size_in_words,
 )
 
 
@@ -45,10 +46,22 @@ def cut_patch(
 ) -> PatchResult:
     """Cut out what a loop on a model encloses. The model's maps follow.
 
-    `boundary` is a point list, a traced curve, or several curves that meet end to end. The loop
-    is closed through their points as `trace_curve` would with `follow`. The patch is its smaller
-    side, or the side with the one point of the markups node `inside`. It has the arrays
-    ``mean_curvature`` and ``source_vertex``. `outside` is as for `map_curvature`.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+    boundary : vtkMRMLMarkupsNode, or several
+        Points round the patch, a traced curve, or curves that meet end to end.
+    follow : str, or one for each leg
+        How the loop runs between the points, as in `trace_curve`.
+    inside : vtkMRMLMarkupsNode
+        One point on the side to keep. By default, the smaller side is kept.
+    outside : "auto", "front" or "back"
+        As in `map_curvature`.
+
+    Returns
+    -------
+    PatchResult
+        Its `model` also has the arrays ``mean_curvature`` (1/mm) and ``source_vertex``.
     """
     several = isinstance(boundary, Sequence) and not isinstance(boundary, str)
     points = joined_end_to_end([points_of(part) for part in (boundary if several else [boundary])])
@@ -76,9 +89,22 @@ def cut_patch_by_label(
     outside: str = "auto",
     progress: Progress = silent,
 ) -> PatchResult:
-    """Cut out the vertices at which the parcellation `array` has one of `labels`.
+    """Cut out regions of a parcellation. The model's maps follow.
 
-    Labels are numbers or names; with none, every positive value counts. Otherwise as `cut_patch`.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+    array : str
+        The point array that holds the parcellation or mask.
+    labels : numbers or names
+        The regions to keep. By default, every positive value.
+    outside : "auto", "front" or "back"
+        As in `map_curvature`.
+
+    Returns
+    -------
+    PatchResult
+        As from `cut_patch`.
     """
     region = region_of(model, array, labels)
     mesh = face_outward(surface_of(model), outside=outside, earlier=earlier_curvature(model))
@@ -90,9 +116,20 @@ def cut_patch_by_label(
 def paste_map(
     scene: Scene, patch: Node, array: str, whole: Node, *, progress: Progress = silent
 ) -> PatchResult:
-    """A copy of the model `whole` with a patch's map on it, NaN off the patch.
+    """Put a patch's map back on a copy of the whole surface.
 
-    The map keeps its name, with "_patch" added if `whole` has one of that name already.
+    Parameters
+    ----------
+    patch : vtkMRMLModelNode
+    array : str
+        The patch's point array.
+    whole : vtkMRMLModelNode
+        The surface that it was cut from, or one with the same triangles.
+
+    Returns
+    -------
+    PatchResult
+        Its `array` is NaN off the patch. "_patch" is added to a name that `whole` has already.
     """
     surface, values = surface_of(whole), map_of(patch, array)
     numbered = SOURCE_VERTEX in map_names(patch)
@@ -107,7 +144,10 @@ def paste_map(
     if not filled.any():
         raise InputError(f'The map on "{patch.GetName()}" has no values. Choose another.')
     summary = Summary(
-        "Map put back", [Figure("vertices", "Vertices with a value", int(filled.sum()))]
+        "Map put back",
+        [Figure("vertices", "Vertices with a value", int(filled.sum()))],
+        headline=f'The map "{array}" covers {filled.sum():,} of the {len(filled):,} vertices of '
+        f'"{whole.GetName()}". The others have no value.',
     )
     return add_result(
         scene, whole, f"{whole.GetName()} {array}", surface, {**maps, array: pasted}, array, summary
@@ -129,6 +169,8 @@ def _patch_result(
     chosen[patch.vertices] = 1
     summary = Summary(
         "Patch",
+        headline=f"The patch has {size_in_words(surface)}"
+        + (f", in {pieces} pieces." if pieces > 1 else "."),
         figures=[*size_figures(surface), Figure("pieces", "Pieces", int(pieces))],
         pictures=[
             SurfacePicture(

@@ -1,4 +1,4 @@
-"""Jobs that put one of the paper's three kinds of map on a copy of a model."""
+"""Jobs that put curvature, thickness or a volume's values on a copy of a model."""
 
 from collections.abc import Mapping
 
@@ -7,6 +7,7 @@ import numpy as np
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, require_choice
 from neuroharmonics.core.progress import Progress, silent
+from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes import surface_of, volume_of
@@ -32,11 +33,21 @@ def map_curvature(
     outside: str = "auto",
     progress: Progress = silent,
 ) -> PatchResult:
-    """A copy of a model with ``mean_curvature`` (gyri positive) and ``gaussian_curvature``.
+    """Map the curvature of a surface.
 
-    `kind`, "mean" or "gaussian", is the one shown. Closed surfaces, and patches extracted or cut
-    here, know their outside. For another open surface `outside` can name it: "front" (from which
-    triangles run anticlockwise) or "back".
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+    kind : "mean" or "gaussian"
+        The one to show.
+    outside : "auto", "front" or "back"
+        An open surface's outer side. From the front, its triangles run anticlockwise. Closed
+        surfaces, and patches that were extracted or cut here, know their own.
+
+    Returns
+    -------
+    PatchResult
+        A copy with ``mean_curvature`` (1/mm, positive on gyri) and ``gaussian_curvature`` (1/mm²).
     """
     require_choice("The kind of curvature", kind, ("mean", "gaussian"))
     surface = surface_of(model)
@@ -49,10 +60,19 @@ def map_curvature(
 def map_thickness(
     scene: Scene, white: Node, pial: Node, *, method: str = "closest", progress: Progress = silent
 ) -> PatchResult:
-    """A copy of the model `white` with the array ``thickness`` (mm) up to the model `pial`.
+    """Map the thickness of the cortex between two surfaces.
 
-    `method` is "closest" (the mean of the nearest distances there and back; any two meshes) or
-    "linked" (between vertices of the same number).
+    Parameters
+    ----------
+    white, pial : vtkMRMLModelNode
+    method : "closest" or "linked"
+        "closest" is the mean of the nearest distances there and back, and suits any two meshes.
+        "linked" is the distance between vertices of the same number.
+
+    Returns
+    -------
+    PatchResult
+        A copy of `white` with the array ``thickness`` (mm).
     """
     surface = surface_of(white)
     values = thickness(surface, surface_of(pial), method=method, progress=progress)
@@ -69,10 +89,21 @@ def map_volume(
     interpolation: str = "auto",
     progress: Progress = silent,
 ) -> PatchResult:
-    """A copy of a model with a volume's values, in an array named after the volume.
+    """Map a volume's values on a surface.
 
-    With the model `pial`, they are averaged through the cortex from `model` to there.
-    `interpolation` is "linear" or "nearest"; "auto" is nearest for a label map only.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+    volume : vtkMRMLScalarVolumeNode
+    pial : vtkMRMLModelNode
+        If given, the values are averaged through the cortex, from `model` to here.
+    interpolation : "auto", "linear" or "nearest"
+        "auto" is nearest for a label map only.
+
+    Returns
+    -------
+    PatchResult
+        A copy with an array that is named after the volume, and is NaN outside it.
     """
     surface, image = surface_of(model), volume_of(volume)
     is_labels = volume.IsA("vtkMRMLLabelMapVolumeNode")
@@ -107,7 +138,9 @@ def _mapped(
         Figure("middle_90_percent", "5th and 95th percentiles", [low, high], unit),
         Figure("missing", "Vertices without a value", int(np.isnan(values).sum())),
     ]
-    maps = {**maps_of(model), **new}
-    return add_result(
-        scene, model, f"{model.GetName()} {array}", surface, maps, array, Summary(title, figures)
+    headline = (
+        f'The median of "{array}" is {figures[1].text}. Nine in ten vertices lie between '
+        f"{as_text(low, unit)} and {as_text(high, unit)}."
     )
+    maps, summary = {**maps_of(model), **new}, Summary(title, figures, headline=headline)
+    return add_result(scene, model, f"{model.GetName()} {array}", surface, maps, array, summary)

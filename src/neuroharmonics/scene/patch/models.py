@@ -93,6 +93,10 @@ def size_figures(surface: Surface) -> list[Figure]:
     ]
 
 
+def size_in_words(surface: Surface) -> str:
+    return f"{surface.vertex_count:,} vertices and an area of {surface.area:,.0f} mm²"
+
+
 def _label_names(model: Node, array: str) -> dict[int, str]:
     """The names in a parcellation. Any other map has none, whatever colour table shows it."""
     return {} if np.nansum(map_of(model, array) % 1) else region_names(model, array)

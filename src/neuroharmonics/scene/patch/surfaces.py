@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from neuroharmonics import files
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import Plot, SlicesPicture
@@ -28,7 +30,9 @@ from neuroharmonics.scene.patch.models import (
     show,
     shown_map,
     size_figures,
+    size_in_words,
 )
+from neuroharmonics.scene.saving import write_files
 
 _COLOURS = (0.25, 0.45, 0.85), (0.35, 0.7, 0.4), (1.0, 0.85, 0.3)
 _LABELS = dict(enumerate(zip(TISSUES, _COLOURS, strict=True), start=1))
@@ -41,6 +45,12 @@ class ExtractionResult:
     model: Node
     tissues: Node
     summary: Summary
+
+
+@write_files.register
+def _(result: ExtractionResult, folder: Path) -> None:
+    files.write_node(result.model, folder / "white.vtp")
+    files.write_node(result.tissues, folder / "tissues.nii.gz")
 
 
 @job
@@ -57,10 +67,24 @@ def extract_white_surface(
 ) -> ExtractionResult:
     """Classify a region of a T1, and take the surface where grey and white are equally likely.
 
-    `region` is a markups ROI, or two opposite corners as six RAS numbers. `threshold` replaces
-    the fitted grey/white intensity for the surface. Unless `even` is off, the triangles are
-    evened out to `edge_length` mm, by default about a voxel. Only the largest piece is kept,
-    unless `all_pieces`. The model has the array ``mean_curvature``.
+    Parameters
+    ----------
+    t1 : vtkMRMLScalarVolumeNode
+    region : vtkMRMLMarkupsROINode, or six numbers
+        The numbers are two opposite corners, in RAS mm.
+    threshold : float
+        An intensity to use for the surface, in place of the fitted one.
+    even : bool
+        Whether to even out the triangles.
+    edge_length : float
+        Of the even triangles, in mm. By default, about a voxel.
+    all_pieces : bool
+        Keep more than the largest piece of surface.
+
+    Returns
+    -------
+    ExtractionResult
+        The `model`, with the array ``mean_curvature`` (1/mm), and the label map `tissues`.
     """
     check_edge_length(edge_length)
     progress(0, "Classifying tissues")
@@ -86,6 +110,8 @@ def extract_white_surface(
     )
     summary = Summary(
         "White surface",
+        headline=f"The white surface has {size_in_words(surface)}. It lies at the intensity "
+        f"{level:.4g}.",
         figures=[*size_figures(surface), *figures],
         tables=[_tissue_table(tissues)],
         plots=[_mixture_plot(tissues, level)],
@@ -98,9 +124,17 @@ def extract_white_surface(
 def remesh_model(
     scene: Scene, model: Node, *, edge_length: float | None = None, progress: Progress = silent
 ) -> PatchResult:
-    """A copy of a model with nearly equilateral triangles; its maps follow.
+    """Make a model's triangles nearly equilateral. Its maps follow.
 
-    By default `edge_length` (mm) keeps the number of triangles about the same.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+    edge_length : float
+        In mm. The default keeps the number of triangles about the same.
+
+    Returns
+    -------
+    PatchResult
     """
     surface = surface_of(model)
     evened = remesh(surface, edge_length=edge_length, progress=progress)
@@ -110,7 +144,10 @@ def remesh_model(
         if name != SOURCE_VERTEX
     }
     summary = Summary(
-        "Remeshing", [*size_figures(evened.surface), *_remeshing_figures(surface, evened)]
+        "Remeshing",
+        [*size_figures(evened.surface), *_remeshing_figures(surface, evened)],
+        headline=f"The even surface has {size_in_words(evened.surface)}. It moved by "
+        f"{evened.shifts.mean():.2f} mm on average, and {evened.shifts.max():.2f} mm at most.",
     )
     return add_result(
         scene,

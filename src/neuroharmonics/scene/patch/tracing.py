@@ -36,10 +36,24 @@ def trace_curve(
     outside: str = "auto",
     progress: Progress = silent,
 ) -> TraceResult:
-    """Trace a curve along a model's edges through a markups node's points, in their order.
+    """Trace a sulcus, a gyrus or the shortest path along a model's edges.
 
-    `follow` is "sulcus", "gyrus" or "shortest"; a list gives one for each leg. `closed` adds a
-    leg from the last point to the first. `outside` is as for `map_curvature`.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+    points : vtkMRMLMarkupsNode
+        The points to pass through, in order.
+    follow : "sulcus", "gyrus" or "shortest"
+        Or a list, with one for each leg.
+    closed : bool
+        Add a leg from the last point to the first.
+    outside : "auto", "front" or "back"
+        As in `map_curvature`.
+
+    Returns
+    -------
+    TraceResult
+        The markups `curve`, and the `vertices` that it passes.
     """
     surface = surface_of(model)
     path = trace(
@@ -71,6 +85,7 @@ def trace_curve(
     on_path[path.vertices] = 1
     summary = Summary(
         "Traced curve",
+        headline=f"The curve is {path.length:.1f} mm long, and passes {count:,} vertices.",
         figures=[Figure("length", "Length", path.length, "mm"), Figure("points", "Points", count)],
         pictures=[
             SurfacePicture("The curve", surface, {"curve": on_path}, "", "diverging", (-1, 1))
