@@ -8,6 +8,7 @@ import subprocess
 import sys
 import zipfile
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -48,20 +49,13 @@ def readings(scene, tmp_path):
     return [(path, read) for read, write in groups for path in write(tmp_path)]
 
 
-def test_a_damaged_file_is_read_or_refused_in_one_line_that_names_it(readings, saved, capfd):
-    random = np.random.default_rng(9)
-    for path, read in readings:
-        content = path.read_bytes()
-        for _ in range(25):
-            bad = saved(f"bad {path.name}", samples.damaged(content, random))
-            message = f"Cannot read {bad}: "
-            try:
-                read(bad)
-            except InputError as error:
-                message = str(error)
-            assert message.startswith(f"Cannot read {bad}: ")
-            assert "\n" not in message
-    assert capfd.readouterr() == ("", "")
+@pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
+@pytest.mark.parametrize("count", [8, pytest.param(100, marks=pytest.mark.slow)])
+def test_a_damaged_file_is_read_or_refused_by_name_and_never_crashes_or_hangs(count, tmp_path):
+    command = [sys.executable, "-m", "support.fuzzing", tmp_path, str(count), str(count)]
+    run = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, ""), run.stdout
+    assert int(run.stdout.split()[0]) >= 50 * count
 
 
 def test_a_truncated_file_is_never_read_as_something_else(readings, saved):

@@ -15,7 +15,7 @@ def test_each_file_is_known_for_what_it_holds(tmp_path, notices):
             (p for p in samples.write_maps(tmp_path) if p.suffix != ".vtp"),
             lambda path: False,
         ),
-        ("volume", samples.write_volumes(tmp_path), lambda path: True),
+        ("volume", samples.write_volumes(tmp_path), lambda path: path.name != "two.nii"),
         ("landmarks", samples.write_landmarks(tmp_path), lambda p: p.suffix in (".fcsv", ".json")),
     ]:
         for path in paths:

@@ -22,6 +22,8 @@ from neuroharmonics.report import write_report
 from neuroharmonics.report.writing import NO_PICTURES
 from neuroharmonics.scene.saving import save_results
 
+_PACKAGE = Path(__file__).parents[1]
+
 
 @dataclass(frozen=True)
 class Context:
@@ -95,8 +97,9 @@ def _naming(inputs: Collection[Path]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if isinstance(error, FileError) or not inputs or any(f.name in str(error) for f in inputs):
+        own = [file for file in inputs if not file.is_relative_to(_PACKAGE)]
+        if isinstance(error, FileError) or not own or any(f.name in str(error) for f in own):
             raise
         here = Path.cwd()
-        paths = (file.relative_to(here) if file.is_relative_to(here) else file for file in inputs)
+        paths = (file.relative_to(here) if file.is_relative_to(here) else file for file in own)
         raise InputError(f"{error} (Input: {listed(paths, 6)})") from error

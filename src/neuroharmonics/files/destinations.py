@@ -9,7 +9,7 @@ from neuroharmonics.files.outputs import check_output_file, check_output_folder
 
 _FREESURFER_SURFACES = (".white", ".pial", ".inflated", ".sphere", ".reg", ".orig", ".surf")
 _FREESURFER_MAPS = (".curv", ".thickness", ".sulc", ".area", ".volume")
-_EXTENSIONS = {
+EXTENSIONS = {
     "landmarks": (".mrk.json", ".json", ".fcsv", ".csv", ".tsv", ".tag"),
     "surface": (".vtp", ".vtk", ".ply", ".stl", ".obj", ".gii", ".asc", *_FREESURFER_SURFACES),
     "map": (
@@ -26,7 +26,7 @@ _CIFTI = (".dscalar.nii", ".dtseries.nii", ".dlabel.nii")
 _GIFTI = {"surface": (".surf.gii",), "map": (".func.gii", ".shape.gii", ".time.gii", ".label.gii")}
 # A name that ends in one of these asks for that format, even if it starts like FreeSurfer's.
 _OTHER_FORMATS = {
-    *(ending for endings in _EXTENSIONS.values() for ending in endings),
+    *(ending for endings in EXTENSIONS.values() for ending in endings),
     *(".gz", ".gii.gz", ".mgh.gz", ".npz", ".xlsx", ".xls", ".png", ".html", ".mha", ".off", ".w"),
 }
 
@@ -37,28 +37,35 @@ def check_output(path: PathLike, kind: str) -> Path:
     `kind` is "folder", "landmarks", "surface", "map", "volume", "segmentation", "transform",
     "table" or "scene". Call it after reading the inputs, so that it knows them.
     """
-    require_choice("The kind of output", kind, ("folder", *_EXTENSIONS))
+    require_choice("The kind of output", kind, ("folder", *EXTENSIONS))
     if kind == "folder":
         return check_output_folder(path)
-    _require_true_name(Path(path), kind)
+    if problem := _false_name(Path(path), kind):
+        raise FileError(f"Cannot write {Path(path)}: {problem}.")
     if kind in ("surface", "map") and _has_freesurfer_name(path):
         return check_output_file(path)
-    return check_output_file(path, _EXTENSIONS[kind])
+    return check_output_file(path, EXTENSIONS[kind])
 
 
-def _require_true_name(file: Path, kind: str) -> None:
+def suits(path: PathLike, kind: str) -> bool:
+    """Whether the name of `path` gives a format for a result of this `kind`."""
+    if extension(path) in EXTENSIONS[kind]:
+        return not _false_name(Path(path), kind)
+    ends_as_another = extension(path) in (*_FREESURFER_SURFACES, *_FREESURFER_MAPS)
+    return kind in ("surface", "map") and _has_freesurfer_name(path) and not ends_as_another
+
+
+def _false_name(file: Path, kind: str) -> str | None:
     """CIFTI and GIFTI names say what a file holds, and other programs rely on that."""
     name, cifti = file.name.lower(), cifti_name(file)
     gifti = re.search(r"\.(surf|coord|topo|func|shape|label|time|rgba|vector|tensor)\.gii$", name)
     if cifti and kind != "map":
-        problem = f"that name is for CIFTI, which holds maps and not a {kind}. Leave out .{cifti}"
-    elif cifti and not name.endswith(_CIFTI):
-        problem = f"of CIFTI's kinds, only these are written: {', '.join(_CIFTI)}"
-    elif gifti and kind in _GIFTI and gifti[0] not in _GIFTI[kind]:
-        problem = f"that name is not for a {kind}. End it in {', '.join(_GIFTI[kind])}"
-    else:
-        return
-    raise FileError(f"Cannot write {file}: {problem}.")
+        return f"that name is for CIFTI, which holds maps and not a {kind}. Leave out .{cifti}"
+    if cifti and not name.endswith(_CIFTI):
+        return f"of CIFTI's kinds, only these are written: {', '.join(_CIFTI)}"
+    if gifti and kind in _GIFTI and gifti[0] not in _GIFTI[kind]:
+        return f"that name is not for a {kind}. End it in {', '.join(_GIFTI[kind])}"
+    return None
 
 
 def _has_freesurfer_name(path: PathLike) -> bool:

@@ -65,6 +65,7 @@ class ModuleLogic(ScriptedLoadableModuleLogic):
 
     loadFile = scene_method("load_file")
     saveFile = scene_method("save_file")
+    convertFile = scene_method("convert_file")
     saveResults = scene_method("save_results")
     saveReport = OnScene("report", "write_report")
 

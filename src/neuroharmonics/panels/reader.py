@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import qt
 import slicer
 import vtk
 from slicer.i18n import tr as _
@@ -13,11 +14,13 @@ from neuroharmonics.core.notices import collect_notices
 
 _PATTERNS = (
     "*.gii *.gii.gz *.obj *.asc lh.* rh.* *.white *.pial *.inflated *.sphere *.thickness *.curv "
-    "*.sulc *.area *.annot *.label *.mgh *.mgz *.npy *.txt *.tag *.fcsv *.csv *.tsv"
+    "*.sulc *.area *.annot *.label *.mgh *.mgz *.npy *.txt *.tag *.fcsv *.csv *.tsv *.json "
+    "*.nii *.nii.gz"
 )
 
 # Slicer's own readers answer 0.5 to 0.6, and the most confident reader is the default.
 _DEFAULT, _OFFERED = 0.7, 0.3
+_AFTER_THE_DROP_MS = 200
 
 
 class FileReader:
@@ -25,9 +28,11 @@ class FileReader:
 
     def __init__(self, parent: Any) -> None:
         self.parent = parent
+        # Files that are dropped together are loaded by name: lh.thickness before lh.white.
+        self._waiting_maps: list[str] = []
 
     def description(self) -> str:
-        return _("NeuroHarmonics surface, map or landmarks")
+        return _("NeuroHarmonics surface, map, landmarks or volume")
 
     def fileType(self) -> str:
         return "NeuroHarmonicsFile"
@@ -44,6 +49,8 @@ class FileReader:
         if not any(name.match(pattern) for pattern in _PATTERNS.split()):
             return 0.0
         kind = neuroharmonics.files.identify(path, look_at_voxels=False)
+        if kind is not None and kind.holds in ("volume", "label map") and not kind.slicer_reads:
+            return _DEFAULT
         if kind is None or kind.holds not in ("landmarks", "surface", "map"):
             return 0.0
         may_be_a_table = kind.holds == "map" and name.suffix in (".txt", ".csv", ".tsv")
@@ -55,13 +62,37 @@ class FileReader:
         messages = self.parent.userMessages()
         try:
             with collect_notices(forward=False) as notices:
-                result = installing_on_need(
-                    lambda: neuroharmonics.scene.load_file(slicer.mrmlScene, properties["fileName"])
-                )
+                nodes = installing_on_need(lambda: self._load(properties["fileName"]))
         except NeuroHarmonicsError as error:
             messages.AddMessage(vtk.vtkCommand.ErrorEvent, str(error))
             return False
         for notice in notices:
             messages.AddMessage(vtk.vtkCommand.WarningEvent, notice)
-        self.parent.loadedNodes = [node.GetID() for node in result.nodes]
+        self.parent.loadedNodes = [node.GetID() for node in nodes]
         return True
+
+    def _load(self, path: str) -> tuple[Any, ...]:
+        from neuroharmonics.scene.loading import lacks_surface, load_file
+
+        scene, kind = slicer.mrmlScene, neuroharmonics.files.identify(path, look_at_voxels=False)
+        if kind is not None and kind.holds == "map" and lacks_surface(scene, path):
+            self._waiting_maps.append(path)
+            qt.QTimer.singleShot(_AFTER_THE_DROP_MS, self._finish_drop)
+            return ()
+        nodes = load_file(scene, path).nodes
+        for waiting in [each for each in self._waiting_maps if not lacks_surface(scene, each)]:
+            self._waiting_maps.remove(waiting)
+            load_file(scene, waiting)
+        return nodes
+
+    def _finish_drop(self) -> None:
+        """Slicer's own readers may have brought the surface. If not, the user is told."""
+        from neuroharmonics.panels.running import errors_shown
+
+        if self._waiting_maps and qt.QApplication.activeModalWidget():  # Slicer is still loading.
+            qt.QTimer.singleShot(_AFTER_THE_DROP_MS, self._finish_drop)
+            return
+        waiting, self._waiting_maps = self._waiting_maps, []
+        for path in waiting:
+            with errors_shown():
+                neuroharmonics.scene.load_file(slicer.mrmlScene, path)

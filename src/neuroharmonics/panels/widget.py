@@ -97,6 +97,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def setup(self) -> None:
         from neuroharmonics.panels import views
+        from neuroharmonics.panels.file_tasks import FileTasks
         from neuroharmonics.panels.form import Form
         from neuroharmonics.panels.results import Results
 
@@ -117,6 +118,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.ui.panel_task.addItems([page.windowTitle for page in self._pages.values()])
         self.ui.panel_task.setProperty("keys", ",".join(self._pages))
         self.form = Form(widgets)
+        self._fileTasks = FileTasks(self)
         self.results = Results(self.ui, self.form, self.rowsLeadSomewhere, self._onRow)
         self._watched: set[Any] = set()
         self._last: tuple[str, dict[str, Any], Any] | None = None
@@ -156,10 +158,8 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def onApply(self) -> None:
         task = self.form.get("panel_task")
-        if task.startswith("save") and Path(path := self.form.get(f"{task}_path")).exists():
-            question = _("{path} exists. Replace it?").format(path=path)
-            if not slicer.util.confirmOkCancelDisplay(question):
-                return
+        if not self._fileTasks.ready(task):
+            return
         self.views.stop_placing()
         self.run(self._pages[task].windowTitle, lambda progress: self._perform(task, progress))
         self.results.scroll_into_view()

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from neuroharmonics.scene.ball import *  # noqa: F403
+    from neuroharmonics.scene.conversion import *  # noqa: F403
     from neuroharmonics.scene.coregistration import *  # noqa: F403
     from neuroharmonics.scene.group import *  # noqa: F403
     from neuroharmonics.scene.live_warp import *  # noqa: F403

@@ -88,6 +88,7 @@ def _point_set(markup: dict[str, Any]) -> PointSet:
         stated=stated_system(system) if system else None,
         usual="LPS",
         name=_word(markup, "name"),
+        in_mm=scale == 1,
     )
 
 

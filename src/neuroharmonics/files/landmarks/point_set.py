@@ -13,7 +13,7 @@ class PointSet:
     """`points` (n, 3) in millimetres, with a row of NaN for each that is not placed.
 
     `stated` is the coordinate system that the file or its format states, if any, and `usual` the
-    one that Slicer assumes otherwise.
+    one that Slicer assumes otherwise. `in_mm` says whether the file had them in millimetres.
     """
 
     points: Array
@@ -23,6 +23,7 @@ class PointSet:
     usual: str = "RAS"
     name: str = ""
     markup_type: str = "Fiducial"
+    in_mm: bool = True
 
 
 def stated_system(word: str) -> str:
