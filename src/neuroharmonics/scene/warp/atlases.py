@@ -112,7 +112,7 @@ def load_atlas(
         )
     each = tables if len(tables) > 1 else [next(iter(tables), None)] * len(paths)
     found = [(f, table) for path, table in zip(paths, each, strict=True) for f in _files(path)]
-    nodes = []
+    nodes: list[Node] = []
     for done, (file, table) in enumerate(found):
         progress(done / len(found), "Reading the atlas")
         nodes += _read(scene, file, table, atlas_values)

@@ -91,7 +91,8 @@ def carry_nodes(
     to_patient = to == "patient"
     back = spline if to_patient else Reversed(spline)
     scan = None if reference is None else volume_of(reference)
-    grid = None if scan is None else scan.grid.rectangular()
+    covered = None if scan is None else scan.grid
+    grid = None if covered is None else covered.rectangular()
     carrier = Carrier(scene, back, grid, "warped" if to_patient else "in atlas")
 
     copies, targets, layers = [], [], []
@@ -109,9 +110,7 @@ def carry_nodes(
             if midline is not None:
                 across = midline.in_atlas if to_patient else midline.in_patient
                 found = [half for each in found for half in one_for_each_side(each, across)]
-            targets += checks.structure_targets(
-                back, found, scan and scan.grid, stage(part, 0, 0.3)
-            )
+            targets += checks.structure_targets(back, found, covered, stage(part, 0, 0.3))
             carried = carrier.atlas(atlas, stage(part, 0.3, 1))
             copies.append(carried.node)
             layers += carried.layers
@@ -138,7 +137,7 @@ def carry_nodes(
         wrong = checks.on_the_wrong_side(targets)
         found_at = checks.target_headline(targets, table)
         summary.headline = found_at if wrong else f"{summary.headline} {found_at}"
-        if reference is not None:
+        if reference is not None and scan is not None:
             summary.pictures += target_pictures(back, targets, radii, {reference.GetName(): scan})
     return CarryResult(tuple(copies), table, summary, tuple(map(record.file_name_of, nodes)))
 

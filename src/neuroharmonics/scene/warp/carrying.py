@@ -56,7 +56,7 @@ class Carrier:
 
     def atlas(self, atlas: Atlas, progress: Progress) -> CarriedAtlas:
         """One label map or segmentation stays one. Anything else becomes a segmentation."""
-        images = [each.image for each in (*atlas.layers, *atlas.maps)]
+        images = [layer.image for layer in atlas.layers] + [each.image for each in atlas.maps]
         grid = self.grid or self._grid_for(images)
         ends = np.linspace(0, 1, len(images) + 1)
         stages = (stage(progress, start, end) for start, end in pairwise(ends))

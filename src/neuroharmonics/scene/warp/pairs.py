@@ -110,7 +110,7 @@ def checked_pairs(
             raise refusal
         return _pairs(pairing, *nodes, skipped)
     matched = [[own[each[side]] for each in better] for side, own in enumerate(rows)]
-    pairing = pair_rows(*map(_names, nodes), *matched)
+    pairing = pair_rows(_names(atlas_landmarks), _names(patient_landmarks), matched[0], matched[1])
     # Rows after the last pair are simply not placed yet.
     last = [places[side][matched[side][-1]] for side in (0, 1)]
     gaps = [

@@ -24,13 +24,14 @@ def target_pictures(
     back: SpaceMapping,
     targets: list[Target],
     radii: Array,
-    scans: Mapping[str, Volume | None],
+    scans: Mapping[str, Volume],
     axes: Array | None = None,
 ) -> list[SlicesPicture]:
     """The first target and its like close up on each of the `scans`; then all, on the first."""
     rows = [row for row in by_importance(targets) if np.isfinite(targets[row].centre).all()]
     if not rows:
         return []
+    backgrounds: Mapping[str, Volume | None] = scans or {"the patient's slices": None}
     first = targets[rows[0]]
     close = [row for row in rows if targets[row].importance == first.importance][:_MOST_CLOSE_UP]
 
@@ -52,14 +53,14 @@ def target_pictures(
             width=max(70.0, 4 * float(np.cbrt(np.nan_to_num(first.volume)))),
             circles={targets[r].name: (targets[r].centre, radii[r]) for r in close if radii[r] > 0},
         )
-        for name, scan in scans.items()
+        for name, scan in backgrounds.items()
     ]
     structures = [targets[row] for row in rows if targets[row].structure is not None]
     if len(structures) > len(close):
         largest = sorted(structures, key=lambda each: -each.volume)[:_MOST_OUTLINES]
         centres = np.array([each.centre for each in largest])
         central = np.argmin(np.linalg.norm(centres - centres.mean(axis=0), axis=1).round(3))
-        name, scan = next(iter(scans.items()))
+        name, scan = next(iter(backgrounds.items()))
         width = max(2.5 * float(np.ptp(centres, axis=0).max()), 100.0)
         title = f"The structures on {name}"
         pictures.append(

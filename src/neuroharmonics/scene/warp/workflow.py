@@ -140,9 +140,8 @@ def warp_atlas(
         check_reach(fit, targets)
         radii = fit.error_radius(fit.to_atlas(centres))
         table = _report_targets(summary, targets, radii, to_acpc)
-        backgrounds = shown or {"the patient's slices": None}
         summary.pictures += pictures.target_pictures(
-            fit.to_atlas, targets, radii, backgrounds, pictures.plate_axes(fit)
+            fit.to_atlas, targets, radii, shown, pictures.plate_axes(fit)
         )
     if not belongs and not checks.on_the_wrong_side(targets):
         summary.headline = f"The atlas's landmarks do not belong to it. {summary.headline}"
