@@ -2,7 +2,16 @@
 
 from neuroharmonics.laplace.basis import Basis, compute_basis
 from neuroharmonics.laplace.gcv import GcvCurve
-from neuroharmonics.laplace.heat import HeatSmoother
-from neuroharmonics.laplace.spline import SplineFit, SplineSmoother
+from neuroharmonics.laplace.heat import HeatSmoother, heat_smooth
+from neuroharmonics.laplace.spline import SplineFit, SplineSmoother, spline_smooth
 
-__all__ = ["Basis", "GcvCurve", "HeatSmoother", "SplineFit", "SplineSmoother", "compute_basis"]
+__all__ = [
+    "Basis",
+    "GcvCurve",
+    "HeatSmoother",
+    "SplineFit",
+    "SplineSmoother",
+    "compute_basis",
+    "heat_smooth",
+    "spline_smooth",
+]

@@ -61,11 +61,19 @@ class Domain:
         shape = (self.mesh.vertex_count, len(self.vertex_of))
         return sparse.csr_matrix((np.ones(len(used)), (self.vertex_of[used], used)), shape)
 
+    @cached_property
+    def _is_welded(self) -> bool:
+        return bool(np.count_nonzero(self.vertex_of >= 0) > self.mesh.vertex_count)
+
     def gather(self, maps: Array, weights: Array) -> tuple[Array, Array]:
         """Maps (n, m) that share `weights` (n,), on the mesh; 0 where there is no weight.
 
         Welded points count as one observation, so an STL smooths like its merged twin.
         """
+        if not self._is_welded:
+            data, trust = maps[self.originals], weights[self.originals]
+            data[trust == 0] = 0
+            return data, trust
         totals = self._copies @ weights
         sums = self._copies @ (np.where(weights[:, None] > 0, maps, 0.0) * weights[:, None])
         observed = np.maximum(self._copies @ (weights > 0).astype(float), 1.0)
@@ -89,7 +97,11 @@ class Domain:
     def by_gaps(self, maps: Array, weights: Array | None) -> list[tuple[Array, Array]]:
         """Sets of maps with the same gaps, largest first: their columns, and weights (n,)."""
         base = as_weights(weights, len(maps)) * self.mask
-        present = ~np.isnan(maps) & (base > 0)[:, None]
+        missing = np.isnan(maps)
+        gaps = missing.any(axis=1) & (base > 0)
+        if missing[gaps].all() and (base * ~gaps)[self.vertex_of >= 0].any():
+            return [(np.arange(maps.shape[1]), base * ~gaps)]
+        present = ~missing & (base > 0)[:, None]
         empty = np.flatnonzero(~present[self.vertex_of >= 0].any(axis=0))
         if len(empty) == maps.shape[1]:
             raise InputError(
@@ -99,8 +111,9 @@ class Domain:
         if len(empty):
             notify(f"Maps {listed(empty)} (counting from 0) have no value and stay empty.")
         groups: dict[bytes, list[int]] = {}
+        patterns = np.packbits(present[gaps], axis=0).T
         for column in np.setdiff1d(np.arange(maps.shape[1]), empty):
-            groups.setdefault(np.packbits(present[:, column]).tobytes(), []).append(column)
+            groups.setdefault(patterns[column].tobytes(), []).append(column)
         ordered = sorted(groups.values(), key=len, reverse=True)
         return [(np.array(columns), base * present[:, columns[0]]) for columns in ordered]
 
@@ -138,16 +151,27 @@ def as_weights(weights: Array | None, vertex_count: int) -> Array:
     return np.nan_to_num(values)
 
 
-def as_maps(values: Array, vertex_count: int, *, zeros_missing: bool = False) -> Array:
-    """One map (n,) or several (n, m) as float64 (n, m), with NaN for whatever is missing."""
+def as_maps(
+    values: Array, vertex_count: int, *, zeros_missing: bool = False, single: bool = False
+) -> Array:
+    """One map (n,) or several (n, m) as float64 (n, m), with NaN for whatever is missing.
+
+    With `single`, float32 stays as it is.
+    """
     shape = np.shape(values)
+    if len(shape) == 2 and shape[0] != vertex_count == shape[1]:
+        raise InputError(
+            f"The maps have shape {shape}, which is maps × vertices, as statistics take them. "
+            "Smoothers take vertices × maps, one row for each vertex: pass the transpose, values.T."
+        )
     if len(shape) not in (1, 2) or shape[0] != vertex_count or 0 in shape:
         raise InputError(
             f"The map has shape {shape}, but the surface has {vertex_count:,} vertices. "
             "Give one row for each vertex and one column for each map."
         )
     limits.MAP_VALUES.check(np.size(values), "The map")
-    maps = np.asarray(values, dtype=np.float64).reshape(vertex_count, -1)
+    kept = single and getattr(values, "dtype", None) == np.float32
+    maps = np.asarray(values, dtype=np.float32 if kept else np.float64).reshape(vertex_count, -1)
     missing = np.isinf(maps)
     if missing.any():
         vertices = listed(np.flatnonzero(missing.any(axis=1)))

@@ -15,7 +15,7 @@ MASSES = ("consistent", "lumped")
 
 
 def stiffness_matrix(surface: Surface) -> sparse.csr_matrix:
-    """The paper's Q (n × n), with fᵀQf = ∫‖∇f‖²: −½(cot α + cot β) on each edge."""
+    """Qiu et al.'s Q (n × n), with fᵀQf = ∫‖∇f‖²: −½(cot α + cot β) on each edge."""
     corners = surface.points[surface.triangles]
     sides = np.roll(corners, -1, axis=1) - corners
     # The angle that faces a side lies between the other two.
@@ -25,7 +25,7 @@ def stiffness_matrix(surface: Surface) -> sparse.csr_matrix:
 
 
 def mass_matrix(surface: Surface, mass: str = "consistent") -> sparse.csr_matrix:
-    """The paper's K (n × n) in mm², with fᵀKf = ∫f²; "lumped" puts each row's sum on the
+    """Qiu et al.'s K (n × n) in mm², with fᵀKf = ∫f²; "lumped" puts each row's sum on the
     diagonal."""
     require_choice("The mass matrix", mass, MASSES)
     if mass == "lumped":

@@ -39,11 +39,56 @@ class SplineFit:
     curve: GcvCurve | None
 
 
+def spline_smooth(
+    surface: Surface,
+    values: Array,
+    gamma: float | str = "auto",
+    *,
+    mask: Array | None = None,
+    weights: Array | None = None,
+    zeros_missing: bool = False,
+    fill: bool = False,
+    penalty: str = "gradient",
+    modes: int | None = None,
+    basis: Basis | None = None,
+    progress: Progress = silent,
+) -> SplineFit:
+    """Fit a smoothing spline in one call. To smooth again on the surface, keep a `SplineSmoother`.
+
+    Parameters
+    ----------
+    surface : Surface
+        In millimetres.
+    values : array (vertices,) or (vertices, maps)
+        NaN is missing. The statistics take the transpose, subjects × vertices.
+    gamma : float or "auto"
+        The weight of roughness. "auto" chooses it by generalised cross-validation.
+    mask, penalty, modes, basis
+        As in `SplineSmoother`.
+    weights, zeros_missing, fill, progress
+        As in `SplineSmoother.smooth`.
+
+    Returns
+    -------
+    SplineFit
+        Its `values` are shaped like the input.
+    """
+    smoother = SplineSmoother(surface, mask=mask, penalty=penalty, modes=modes, basis=basis)
+    return smoother.smooth(
+        values,
+        gamma=gamma,
+        weights=weights,
+        zeros_missing=zeros_missing,
+        fill=fill,
+        progress=progress,
+    )
+
+
 class SplineSmoother:
     """Minimises Σ w(y − f)² + γ ∫‖∇f‖², or with `penalty` "laplacian" Σ w(y − f)² + γ ∫(Δf)².
 
     By default f is any function on the mesh, which needs no eigenpairs. With `modes` it is a sum
-    of that many, as in the paper; they are taken from `basis` if one is given, and so is the
+    of that many, as in Qiu et al.; they are taken from `basis` if one is given, and so is the
     mask. Nothing crosses the edge of `mask` (n,), outside which the result is NaN. The last
     factorisation is kept, so further maps with the same γ, weights and gaps cost little.
     """
@@ -75,7 +120,7 @@ class SplineSmoother:
         fill: bool = False,
         progress: Progress = silent,
     ) -> SplineFit:
-        """Smooth one map (n,) or several (n, m), all with one γ.
+        """Smooth one map (vertices,) or several (vertices, maps), all with one γ.
 
         `gamma` "auto" minimises the generalised cross-validation score. `weights` (n,) are
         inverse variances. Vertices that are NaN or have no weight add nothing to the sum, and

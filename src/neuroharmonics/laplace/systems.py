@@ -144,7 +144,7 @@ class SparseSystem:
 
 
 class ModalSystem:
-    """The paper's system (7) in M modes X: (XᵀWX + γΛ^power) κ = XᵀWy, diagonalised once."""
+    """Qiu et al.'s (7) in M modes X: (XᵀWX + γΛ^power) κ = XᵀWy, diagonalised once."""
 
     def __init__(
         self, domain: Domain, weights: Array, penalties: Array, modes: Array, anchor: float
