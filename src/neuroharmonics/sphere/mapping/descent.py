@@ -20,6 +20,7 @@ from neuroharmonics.sphere.mapping.energy import (
     area_slope,
     cross,
     dot,
+    inner,
     normalised,
     tangent_frames,
 )
@@ -30,6 +31,9 @@ _TOLERANCE = 1e-5  # of an energy near 12π
 _LEAST_GAIN = 0.01  # of all the steps together
 _LONGEST_MOVE = 0.3  # radians
 
+_Step = tuple[Array, Array, float]
+"""A move, the change that it made in the gradient, and their inner product."""
+
 
 def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple[Array, bool]:
     """Positions (3, n) of lower energy, and whether they are at a minimum."""
@@ -37,12 +41,12 @@ def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple
     value, gradient = problem.evaluate(positions)
     start = value
     solve = problem.preconditioner(positions)
-    history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+    history: deque[_Step] = deque(maxlen=_MEMORY)
     for _ in range(_STEPS):
         tick()
         direction = _direction(gradient, history, solve)
         direction -= dot(direction, positions) * positions
-        slope = float(np.vdot(gradient, direction))
+        slope = inner(gradient, direction)
         if -slope < _TOLERANCE:
             return positions, True
         length = min(1.0, _LONGEST_MOVE / np.abs(direction).max())
@@ -55,8 +59,8 @@ def descend(energy: Energy, positions: Array, tick: Callable[[], None]) -> tuple
         else:
             break
         move, change = trial - positions, new_gradient - gradient
-        if np.vdot(move, change) > 0:
-            history.append((move, change))
+        if (curvature := inner(move, change)) > 0:
+            history.append((move, change, curvature))
         positions, value, gradient = trial, new_value, new_gradient
     return positions, start - value < _LEAST_GAIN
 
@@ -66,17 +70,15 @@ def covers_once(positions: Array, corners: Array) -> bool:
     return bool(solid_angles(positions.T, corners.T).sum() < 6 * np.pi)
 
 
-def _direction(
-    gradient: Array, history: deque[tuple[Array, Array]], solve: Callable[[Array], Array]
-) -> Array:
+def _direction(gradient: Array, history: deque[_Step], solve: Callable[[Array], Array]) -> Array:
     """L-BFGS's two loops."""
     direction, amounts = -gradient, []
-    for move, change in reversed(history):
-        amounts.append(np.vdot(move, direction) / np.vdot(move, change))
+    for move, change, curvature in reversed(history):
+        amounts.append(inner(move, direction) / curvature)
         direction -= amounts[-1] * change
     direction = solve(direction)
-    for (move, change), amount in zip(history, reversed(amounts), strict=True):
-        direction += (amount - np.vdot(change, direction) / np.vdot(move, change)) * move
+    for (move, change, curvature), amount in zip(history, reversed(amounts), strict=True):
+        direction += (amount - inner(change, direction) / curvature) * move
     return direction
 
 
@@ -97,11 +99,12 @@ class _Problem:
         if not ratios.min() > 0:
             return np.inf, positions
         gradient = 2 * (np.array([self._quadratic @ row for row in positions]) - self._pulled)
-        value = np.vdot(gradient / 2 - self._pulled, positions) + energy.areas @ area_cost(ratios)
+        value = inner(gradient / 2 - self._pulled, positions)
+        value += inner(energy.areas, area_cost(ratios))
         normals *= area_slope(ratios) / 2
         for row, forces in zip(gradient, normals, strict=True):
             row += np.bincount(energy.corners.ravel(), forces.ravel(), len(row))
-        return float(value), gradient - dot(gradient, positions) * positions
+        return value, gradient - dot(gradient, positions) * positions
 
     def preconditioner(self, positions: Array) -> Callable[[Array], Array]:
         """Applies the inverse of the Gauss-Newton matrix to a tangent field (3, n)."""

@@ -22,6 +22,11 @@ def dot(a: Array, b: Array) -> Array:
     return np.einsum("i...,i...->...", a, b)
 
 
+def inner(a: Array, b: Array) -> float:
+    """`np.vdot` without BLAS, whose threads take far longer than the sum when cores are busy."""
+    return float(np.einsum("i,i->", a.ravel(), b.ravel()))
+
+
 def cross(a: Array, b: Array) -> Array:
     product = np.empty_like(a)
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
