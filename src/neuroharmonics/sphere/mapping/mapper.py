@@ -26,14 +26,16 @@ def map_to_sphere(
     *,
     template: SphereMap | None = None,
     mirror: bool = False,
+    rotation: Array | None = None,
     progress: Progress = silent,
 ) -> SphereMap:
     """A one-to-one, nearly equal-area map of a closed surface onto the unit sphere.
 
     The result has the vertices of `surface` in their order, wound outward, and with left and
     right swapped (x → −x) if `mirror`. With a `template`, the same place on the two spheres is
-    the same place on the two surfaces, whatever their poses. Without one, the sphere is turned to
-    face as the surface does. Holes, handles and loose pieces raise `InputError`.
+    the same place on the two surfaces, whatever their poses; a known `rotation` (3, 3) onto the
+    template saves the search for it. Without a template, the sphere is turned to face as the
+    surface does. Holes, handles and loose pieces raise `InputError`.
     """
     progress(0, "Checking the surface")
     _TRIANGLES.check(len(surface.triangles), "Mapping onto the sphere")
@@ -46,7 +48,7 @@ def map_to_sphere(
         if template is None:
             directions, motion = _upright(clean, Unfolding(clean, None, progress).run()), np.eye(4)
         else:
-            directions, motion = _aligned(clean, template, progress)
+            directions, motion = _aligned(clean, template, rotation, progress)
     points, triangles = surface.points * sides, _triangles_as_given(surface, mesh, clean)
     directions = mesh.restore(directions)
     if (unused := mesh.vertex_of < 0).any():
@@ -69,7 +71,9 @@ def _upright(surface: Surface, directions: Array) -> Array:
     )
 
 
-def _aligned(surface: Surface, template: SphereMap, progress: Progress) -> tuple[Array, Array]:
+def _aligned(
+    surface: Surface, template: SphereMap, rotation: Array | None, progress: Progress
+) -> tuple[Array, Array]:
     sphere = unit_sphere(template.sphere, template.surface, name="The template's sphere")
     template = SphereMap(Surface(template.surface.points, sphere.triangles), sphere)
     if not template.surface.area > 0:
@@ -79,7 +83,8 @@ def _aligned(surface: Surface, template: SphereMap, progress: Progress) -> tuple
             "The template's sphere is a mirror image of its surface, so no unflipped map can "
             "correspond to it. Leave that sphere out, or use the other side as the template."
         )
-    directions = Unfolding(surface, Guide(surface, template), stage(progress, 0, 0.9)).run()
+    guide = Guide(surface, template, rotation)
+    directions = Unfolding(surface, guide, stage(progress, 0, 0.9)).run()
     matches = template.points_at(directions, stage(progress, 0.9, 1))
     return directions, rigid_motion(surface.points, matches, surface.vertex_areas)
 

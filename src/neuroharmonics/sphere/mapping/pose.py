@@ -26,27 +26,27 @@ def find_rotation(moving: Array, fixed: Array) -> Array:
     Both are many points (n, 3) in random order, centred, with an RMS radius of 1. The search
     starts from the present pose and from 60 turns of the principal axes.
     """
-    own, other = (_principal_axes(points) for points in (moving, fixed))
+    own, other = (principal_axes(points) for points in (moving, fixed))
     starts = other @ Rotation.create_group("I").as_matrix() @ own.T
     turns, distances = _closest_points(starts, moving[:150], fixed[:2000], 10)
     finalists = [np.eye(3)]
     while len(finalists) < _FINALISTS and np.isfinite(distances).any():
         finalists.append(turns[distances.argmin()])
-        distances[_angles(turns @ finalists[-1].T) < _DISTINCT / 2] = np.inf
+        distances[rotation_angles(turns @ finalists[-1].T) < _DISTINCT / 2] = np.inf
     turns = _closest_points(np.array(finalists), moving[:400], fixed[:8000], 25)[0]
     turns, distances = _closest_points(turns, moving[:1000], fixed, 3)
     # Another subject's almond may fit a little better upside down. Scans are seldom upside down,
     # so a large rotation has to be clearly better.
-    scores = distances * (1 + 0.5 * np.sin(_angles(turns) / 2) ** 2)
+    scores = distances * (1 + 0.5 * np.sin(rotation_angles(turns) / 2) ** 2)
     best = scores.argmin()
-    angle, rivals = float(_angles(turns[best])), _angles(turns @ turns[best].T) > _DISTINCT
+    angle, rivals = float(rotation_angles(turns[best])), rotation_angles(turns @ turns[best].T) > _DISTINCT
     # The pose speaks for an orientation only if the shapes already lie alike.
     evidence = scores if angle < np.radians(30) else distances
     _warn_if_doubtful(angle, bool((evidence[rivals] < 1.1 * evidence[best]).any()))
     return np.asarray(turns[best])
 
 
-def find_affine(moving: Array, fixed: Array, rotation: Array) -> Array:
+def find_affine(moving: Array, fixed: Array, rotation: Array, rounds: int = 15) -> Array:
     """The 4 × 4 affine map near `rotation` that lays the same points on each other best.
 
     Matches are sought both ways, or the shape would shrink into a part of the other.
@@ -55,7 +55,7 @@ def find_affine(moving: Array, fixed: Array, rotation: Array) -> Array:
     terms, tree = np.column_stack([moving, np.ones(len(moving))]), KDTree(fixed)
     start = np.vstack([rotation.T, np.zeros(3)])
     affine = start
-    for _ in range(15):
+    for _ in range(rounds):
         moved = terms @ affine
         sources = np.vstack([terms, terms[KDTree(moved).query(fixed)[1]]])
         matches = np.vstack([fixed[tree.query(moved)[1]], fixed])
@@ -65,7 +65,7 @@ def find_affine(moving: Array, fixed: Array, rotation: Array) -> Array:
     return np.vstack([affine.T, [0, 0, 0, 1]])
 
 
-def _principal_axes(points: Array) -> Array:
+def principal_axes(points: Array) -> Array:
     axes = np.linalg.eigh(points.T @ points)[1]
     return np.asarray(axes * np.linalg.det(axes))
 
@@ -79,7 +79,7 @@ def _closest_points(turns: Array, moving: Array, fixed: Array, rounds: int) -> t
     return turns, np.sqrt(np.mean(distances**2, axis=1))
 
 
-def _angles(turns: Array) -> Array:
+def rotation_angles(turns: Array) -> Array:
     return np.arccos(np.clip((np.trace(turns, axis1=-2, axis2=-1) - 1) / 2, -1, 1))
 
 

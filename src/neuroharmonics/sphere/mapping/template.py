@@ -11,25 +11,29 @@ from neuroharmonics.sphere.mapping.sphere_map import SphereMap
 
 # What a difference in normal, and in place on the sphere, count for beside distance in RMS radii
 # when a vertex seeks its match. They keep it from the far side of a thin part or a fold.
-_NORMAL_WEIGHT = 0.15
+NORMAL_WEIGHT = 0.15
 _SPHERE_WEIGHT = 0.15
+_WORTH_THREADS = 20_000  # vertices
 
 
 class Guide:
-    """Matches the vertices of `surface` to a `template`. Both must be wound outward."""
+    """Matches the vertices of `surface` to a `template`. Both must be wound outward.
 
-    def __init__(self, surface: Surface, template: SphereMap) -> None:
-        own = _Samples(surface, 3000)
-        theirs = _Samples(
+    The `rotation` (3, 3) that lays the surface on the template is sought unless it is given.
+    """
+
+    def __init__(self, surface: Surface, template: SphereMap, rotation: Array | None) -> None:
+        own = Samples(surface, 3000)
+        theirs = Samples(
             template.surface, min(max(40_000, template.surface.vertex_count), 400_000)
         )
         moving, fixed = own.of(own.shape), theirs.of(theirs.shape)
-        rotation = find_rotation(moving, fixed)
+        rotation = find_rotation(moving, fixed) if rotation is None else rotation
         points = apply_affine(find_affine(moving, fixed, rotation), own.shape)
         normals = Surface(points, surface.triangles).vertex_normals
-        self._sought = np.hstack([points, _NORMAL_WEIGHT * normals])
+        self._sought = np.hstack([points, NORMAL_WEIGHT * normals])
         normals = unit_vectors(theirs.of(template.surface.vertex_normals))
-        offered = np.hstack([fixed, _NORMAL_WEIGHT * normals])
+        offered = np.hstack([fixed, NORMAL_WEIGHT * normals])
         self._directions = unit_vectors(theirs.of(template.sphere.points))
         self._in_space = KDTree(offered)
         self._on_both = KDTree(np.hstack([offered, _SPHERE_WEIGHT * self._directions]))
@@ -45,13 +49,14 @@ class Guide:
         tree, sought = self._in_space, self._sought[vertices]
         if directions is not None:
             tree, sought = self._on_both, np.hstack([sought, _SPHERE_WEIGHT * directions])
-        nearest = tree.query(sought, eps=0.1, workers=thread_count())[1]
+        threads = thread_count() if len(sought) > _WORTH_THREADS else 1
+        nearest = tree.query(sought, eps=0.1, workers=threads)[1]
         return self._directions[nearest], self._ratios[nearest]
 
 
-class _Samples:
+class Samples:
     """Places spread evenly over a surface, in random order. `shape` (n, 3) is the surface's
-    vertices, centred and scaled to an RMS radius of 1."""
+    vertices, less their `centre` and divided by their RMS `radius`."""
 
     def __init__(self, surface: Surface, count: int) -> None:
         random = np.random.default_rng(0)
@@ -60,8 +65,10 @@ class _Samples:
         self._corners = surface.triangles[chosen]
         self._weights = random.dirichlet(np.ones(3), count)
         areas = surface.vertex_areas / surface.area
-        centred = surface.points - areas @ surface.points
-        self.shape = centred / np.sqrt(areas @ np.sum(centred**2, axis=1))
+        self.centre = areas @ surface.points
+        centred = surface.points - self.centre
+        self.radius = float(np.sqrt(areas @ np.sum(centred**2, axis=1)))
+        self.shape = centred / self.radius
 
     def of(self, values: Array) -> Array:
         """A map (n, ...) of the vertices, at these places."""
