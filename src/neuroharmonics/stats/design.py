@@ -17,7 +17,6 @@ from neuroharmonics.stats.variables import (
     cell_faults,
     encode,
     hidden_rank_faults,
-    is_missing,
     notify_of_codes,
     rank_faults,
 )

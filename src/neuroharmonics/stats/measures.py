@@ -17,8 +17,14 @@ from neuroharmonics.core.notices import collect_notices, notify
 from neuroharmonics.core.threads import single_threaded_blas
 from neuroharmonics.laplace import HeatSmoother
 from neuroharmonics.mesh import Surface
+from neuroharmonics.mesh.closest import SurfaceLocator
 from neuroharmonics.sphere import Coefficients, HarmonicEvaluator, HarmonicFitter
+from neuroharmonics.sphere.checks import safe_degree, unit_sphere
 from neuroharmonics.sphere.mapping import SphereMap, map_to_sphere
+from neuroharmonics.stats.degrees import SteadyFitter
+
+OUTLINE_DEGREE = 8
+"""Enough to show how a subject lies and whether its sphere corresponds, but not its folds."""
 
 _LEAST_WEIGHT = 0.2
 """A smoothed value needs this share of the best-covered vertex's weight of known values."""
@@ -51,122 +57,157 @@ class Subject:
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """How every subject is measured: "area", "volume" or "data".
+    """How every subject is measured: "area", "volume", "data" or "position".
 
-    With `directions` (v, 3), the common mesh on the unit sphere, by harmonics up to `degree` with
-    bandwidth `sigma`. Without, by heat smoothing to `fwhm` mm on the mesh that subjects share.
-    Data outside `mask` (v,) are not smoothed into it. A subject without a sphere is mapped to
-    match the `template`, or if that is None lies at `directions` vertex for vertex.
+    `common` is the common mesh on the unit sphere, or None if vertices of one number correspond.
+    A `degree` above 0 asks for harmonics with bandwidth `sigma`. Otherwise maps are smoothed to
+    `fwhm` mm along each subject's own surface. Data outside `mask` (v,) are not smoothed into it.
+    A subject without a sphere lies on `common` vertex for vertex.
     """
 
     measure: str
-    directions: Array | None = None
+    common: Surface | None = None
     degree: int = 0
     sigma: float = 0.0
     fwhm: float = 0.0
     mask: Array | None = None
-    template: SphereMap | None = None
-    version: str = neuroharmonics.__version__
 
     @cached_property
     def key(self) -> str:
-        settings = self.measure, self.degree, self.sigma, self.fwhm, self.version
-        return digest(
-            *settings, self.directions, self.mask, self.template and self.template.surface
+        settings = self.measure, self.degree, self.sigma, self.fwhm, neuroharmonics.__version__
+        return digest(*settings, self.common, self.mask)
+
+
+def as_worker(version: str, work: Callable[..., dict[str, Array]], *args: Any) -> dict[str, Array]:
+    """``work(*args)`` in a process that we did not set up, rounding as it does in ours."""
+    if version != neuroharmonics.__version__:
+        raise InputError(
+            f"A worker has NeuroHarmonics {neuroharmonics.__version__}, not {version}. "
+            "Install the same version everywhere."
         )
+    with single_threaded_blas():
+        return work(*args)
+
+
+def map_subject(surface: Surface, template: SphereMap, rotation: Array) -> dict[str, Array]:
+    """The "values" (n, 3) and "triangles" of the sphere that matches the `template`'s."""
+    with collect_notices(forward=False) as notices:
+        sphere = map_to_sphere(surface, template=template, rotation=rotation).sphere
+    triangles = sphere.triangles.astype(np.int32)
+    return {"values": sphere.points, "triangles": triangles, "notices": np.array(notices, str)}
 
 
 def measure_subject(subject: Subject, recipe: Recipe) -> dict[str, Array]:
-    """The subject's "values" (v,) and "notices". A harmonic fit adds the unweighted coefficients
-    of its "shape" and "data", and the RMS "error" of the smoothed surface in mm."""
-    if recipe.version != neuroharmonics.__version__:
-        raise InputError(
-            f"A worker has NeuroHarmonics {neuroharmonics.__version__}, not {recipe.version}. "
-            "Install the same version everywhere."
-        )
+    """The subject's "values", (v,) or for positions (v, 3), and "notices".
+
+    A harmonic fit adds the unweighted coefficients of its "shape" and "data", and the RMS "error"
+    of the smoothed surface in mm. A map that is carried over a sphere without harmonics adds the
+    subject's "points" (v, 3) on the common mesh, and the first coefficients of its "shape".
+    """
     with collect_notices(forward=False) as notices:
-        if recipe.directions is not None:
-            found = _by_harmonics(subject, recipe, recipe.directions)
+        if recipe.common is not None:
+            sphere = subject.sphere or Surface(recipe.common.points, subject.surface.triangles)
+            measure = _by_harmonics if recipe.degree else _by_heat_over_sphere
+            found = measure(subject, sphere, recipe, recipe.common)
+        elif recipe.measure == "position":
+            found = {"values": subject.surface.points}
         else:
-            found = {"values": _by_heat(subject.surface, np.asarray(subject.data), recipe)}
+            found = {"values": _by_heat(subject, recipe.fwhm, recipe.mask)}
     return {**found, "notices": np.array(notices, dtype=str)}
 
 
-def measure_remotely(subject: Subject, recipe: Recipe) -> dict[str, Array]:
-    """`measure_subject` in a process that we did not set up, rounding as it does in ours."""
-    with single_threaded_blas():
-        return measure_subject(subject, recipe)
+def on_common_mesh(subject: Subject, common: Surface | None) -> Array:
+    """A subject's map (v,), read at its vertex nearest to each of the `common` sphere's."""
+    data = np.asarray(subject.data)
+    if subject.sphere is None or common is None:
+        return data
+    return np.asarray(data[nearest(common.points, unit_sphere(subject.sphere).points)])
 
 
-def _by_heat(surface: Surface, data: Array, recipe: Recipe) -> Array:
-    if not recipe.fwhm:
+def _by_heat(subject: Subject, fwhm: float, mask: Array | None) -> Array:
+    surface, data = subject.surface, np.asarray(subject.data)
+    if not fwhm:
         return data
     smoother = _reused(
-        "smoother",
-        digest(surface, recipe.key),
-        lambda: HeatSmoother(surface, recipe.fwhm, mask=recipe.mask),
+        "smoother", digest(surface, fwhm, mask), lambda: HeatSmoother(surface, fwhm, mask=mask)
     )
     return np.asarray(smoother.smooth(data))
 
 
-def _sphere_of(subject: Subject, recipe: Recipe, directions: Array) -> Surface:
-    if subject.sphere is not None:
-        return subject.sphere
-    if recipe.template is None:
-        return Surface(directions, subject.surface.triangles)
-    if np.array_equal(subject.surface.points, recipe.template.surface.points):
-        return recipe.template.sphere
-    return map_to_sphere(subject.surface, template=recipe.template).sphere
+def _by_heat_over_sphere(
+    subject: Subject, sphere: Surface, recipe: Recipe, common: Surface
+) -> dict[str, Array]:
+    """Smoothed on the subject's own mesh, where millimetres are true, and only then resampled."""
+    sphere = unit_sphere(sphere)
+    closest = nearest(common.points, sphere.points)
+    inside = None if recipe.mask is None else _on_own_mesh(recipe.mask, common, sphere, closest)
+    smoothed = _by_heat(subject, recipe.fwhm, inside)
+    places = SurfaceLocator(sphere).closest(common.points)
+    values = places.interpolate(smoothed)
+    points = np.einsum("mk,mki->mi", places.weights, subject.surface.points[places.corners])
+    degree = min(OUTLINE_DEGREE, safe_degree(common))
+    fitter = _reused("outline", recipe.key, lambda: HarmonicFitter(common, degree))
+    return {
+        "values": np.where(np.isnan(values), smoothed[closest], values),
+        "points": points.astype(np.float32),
+        "shape": fitter.fit(points).values,
+    }
 
 
-def _by_harmonics(subject: Subject, recipe: Recipe, directions: Array) -> dict[str, Array]:
-    degree, sigma, sphere = recipe.degree, recipe.sigma, _sphere_of(subject, recipe, directions)
+def _on_own_mesh(mask: Array, common: Surface, sphere: Surface, closest: Array) -> Array:
+    """`mask` on a subject's `sphere`, with the vertex `closest` to each one that it keeps."""
+    inside = mask[nearest(sphere.points, common.points)]
+    inside[closest[mask]] = True
+    return np.asarray(inside)
 
-    def on_own_sphere() -> tuple[HarmonicFitter, HarmonicEvaluator]:
-        fitter = HarmonicFitter(sphere, degree)
-        return fitter, HarmonicEvaluator(fitter.sphere.points, degree)
 
-    fitter, own = _reused("own", digest(sphere, degree), on_own_sphere)
-    common = _reused("common", recipe.key, lambda: HarmonicEvaluator(directions, degree))
-    shape = fitter.fit(subject.surface.points, sigma=sigma)
-    misses = np.linalg.norm(own.values(shape) - subject.surface.points, axis=1)
-    found = {"shape": shape.values, "error": np.sqrt(np.mean(misses**2))}
-    values = np.ones(len(directions)) if recipe.measure == "data" else common.area_element(shape)
+def _by_harmonics(
+    subject: Subject, sphere: Surface, recipe: Recipe, common: Surface
+) -> dict[str, Array]:
+    degree = recipe.degree
+    fitter = _reused("own", digest(sphere, degree), lambda: SteadyFitter(sphere, degree))
+    evaluator = _reused("common", recipe.key, lambda: HarmonicEvaluator(common.points, degree))
+    shape = fitter.fit(subject.surface.points, recipe.sigma)
+    found = {"shape": shape.values, "error": fitter.error(shape, subject.surface.points)}
+    if recipe.measure == "position":
+        return {**found, "values": evaluator.values(shape)}
+    values = 1.0 if recipe.measure == "data" else evaluator.area_element(shape)
     if subject.data is not None:
-        coefficients, smoothed = _smooth_data(subject.data, fitter, common, recipe, directions)
+        coefficients, smoothed = _smooth_data(subject.data, fitter, evaluator, recipe, common)
         found["data"], values = coefficients.values, values * smoothed
-    return {**found, "values": values}
+    return {**found, "values": np.asarray(values)}
 
 
 def _smooth_data(
-    data: Array,
-    fitter: HarmonicFitter,
-    common: HarmonicEvaluator,
-    recipe: Recipe,
-    directions: Array,
+    data: Array, fitter: SteadyFitter, evaluator: HarmonicEvaluator, recipe: Recipe, common: Surface
 ) -> tuple[Coefficients, Array]:
     """With gaps, the kernel's average of the known values: smooth(known · data) / smooth(known)."""
     known = np.isfinite(data)
     if known.all() and recipe.mask is None:
-        coefficients = fitter.fit(data, sigma=recipe.sigma)
-        return coefficients, common.values(coefficients)
+        coefficients = fitter.fit(data, recipe.sigma)
+        return coefficients, evaluator.values(coefficients)
+    closest = nearest(common.points, fitter.sphere.points)
     if recipe.mask is not None:
-        known &= recipe.mask[_nearest(fitter.sphere.points, directions)]
+        known &= _on_own_mesh(recipe.mask, common, fitter.sphere, closest)
     if not known.any():
         raise InputError("Its map has no value inside the mask.")
     mean = data[known].mean()
-    columns = np.column_stack([np.where(known, data, mean), known])
-    both = fitter.fit(columns, sigma=recipe.sigma)
-    filled, weight = common.values(both).T
-    usable = known[_nearest(directions, fitter.sphere.points)]
+    both = fitter.fit(np.column_stack([np.where(known, data, mean), known]), recipe.sigma)
+    filled, weight = evaluator.values(both).T
+    usable = known[closest] if recipe.mask is None else known[closest] & recipe.mask
     usable &= weight > _LEAST_WEIGHT * min(weight.max(), 1.0)
     smoothed = mean + (filled - mean) / np.where(usable, weight, np.nan)
     return Coefficients(both.values[:, 0], recipe.sigma), smoothed
 
 
-def _nearest(points: Array, among: Array) -> Array:
+def nearest(points: Array, among: Array) -> Array:
+    """The index (m,) of the nearest of `among` to each of `points` (m, 3)."""
     same = points.shape == among.shape and np.abs(points - among).max() < 1e-9
-    return np.arange(len(points)) if same else np.asarray(KDTree(among).query(points)[1])
+    return (
+        np.arange(len(points))
+        if same
+        else np.asarray(KDTree(among, balanced_tree=False).query(points)[1])
+    )
 
 
 def _reused(slot: str, key: str, build: Callable[[], Any]) -> Any:

@@ -1,8 +1,32 @@
 """Averaging corresponding shapes, as they lie and after turning them to one pose."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from neuroharmonics.core.arrays import Array, best_rotations
+from neuroharmonics.mesh import Surface
+
+_MOST_ROUNDS = 20
+_MOST_CANDIDATES = 200
+
+
+def most_central(offsets: Array) -> int:
+    """The shape, of `offsets` (n, m, 3), with the least median distance to the others once turned
+    and scaled. Of very many, some are tried."""
+    rows = np.arange(0, len(offsets), 1 + len(offsets) // _MOST_CANDIDATES)
+    some = offsets[rows, :: 1 + offsets.shape[1] // 2000]
+    some = some / np.linalg.norm(some, axis=(1, 2), keepdims=True).clip(1e-300)
+    flat = some.transpose(0, 2, 1).reshape(-1, some.shape[1])
+    crosses = (flat @ flat.T).reshape(len(rows), 3, len(rows), 3).transpose(0, 2, 1, 3)
+    return int(rows[np.median(agreement(crosses), axis=1).argmax()])
+
+
+def agreement(crosses: Array) -> Array:
+    """The greatest Σ b · Ra that a rotation R can give, from Σ a bᵀ (..., 3, 3)."""
+    spreads = np.linalg.svd(crosses, compute_uv=False)
+    spreads[..., 2] *= np.sign(np.linalg.det(crosses))
+    return np.asarray(spreads.sum(axis=-1))
 
 
 def best_rotation(moving: Array, fixed: Array) -> tuple[Array, bool]:
@@ -16,19 +40,38 @@ def best_rotation(moving: Array, fixed: Array) -> tuple[Array, bool]:
 class ShapeAverage:
     """A running mean of shapes, each a centre (3,) and offsets (m, 3) from it.
 
-    The offsets are vertices less their mean, or harmonic coefficients from degree 1 up.
+    The offsets are vertices less their mean, or harmonic coefficients from degree 1 up. Each shape
+    is turned to match the `reference` offsets, or else the first shape's.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, reference: Array | None = None) -> None:
+        self._reference = reference
         self.rotations: list[Array] = []
         self._reflected: list[bool] = []
 
+    @classmethod
+    def of(cls, centres: Array, offsets: Array) -> "ShapeAverage":
+        """Generalised Procrustes analysis: each of the shapes turned to match the mean of all.
+
+        The mean is then in their average pose, and their order does not matter.
+        """
+        reference = offsets[most_central(offsets)]
+        for _ in range(_MOST_ROUNDS):
+            average = cls(reference)
+            for centre, own in zip(centres, offsets, strict=True):
+                average.add(centre, own)
+            before, reference = reference, average.mean(align=True)[1]
+            if np.abs(reference - before).max() <= 1e-9 * np.abs(reference).max():
+                break
+        return average
+
     def add(self, centre: Array, offsets: Array) -> None:
+        if self._reference is None:
+            self._reference = offsets
         if not self.rotations:
-            self._first = offsets
             self._centre = np.zeros(3)
             self._plain, self._turned = np.zeros((2, *offsets.shape))
-        rotation, reflected = best_rotation(offsets, self._first)
+        rotation, reflected = best_rotation(offsets, self._reference)
         self._centre += centre
         self._plain += offsets
         self._turned += offsets @ rotation
@@ -59,3 +102,26 @@ class ShapeAverage:
 
     def _mean_rotation(self) -> Array:
         return best_rotations(np.sum(self.rotations, axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """Subjects' corresponding `points` (n, v, 3), moved rigidly onto their `mean` surface."""
+
+    points: Array
+    mean: Surface
+    poses: ShapeAverage
+
+
+def align_points(points: Array, triangles: Array, scales: Array) -> Aligned:
+    """Least squares over the mean's area, after scaling each subject about its centre by `scales`.
+
+    The mean lies at the average of the centres, in the average of the orientations.
+    """
+    areas = np.mean([Surface(own, triangles).vertex_areas for own in points], axis=0)
+    weights = areas / areas.sum()
+    centres = weights @ points
+    offsets = (points - centres[:, None]) * scales[:, None, None]
+    poses = ShapeAverage.of(centres, offsets * np.sqrt(weights)[:, None])
+    aligned = offsets @ np.array(poses.rotations) + centres.mean(axis=0)
+    return Aligned(aligned, Surface(aligned.mean(axis=0), triangles), poses)

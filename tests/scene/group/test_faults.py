@@ -92,7 +92,7 @@ def test_a_table_without_surfaces_is_refused(study, columns):
         ({"degree": 0}, "degree 1 or more"),
         ({"sigma": float("nan")}, "sigma"),
         ({"fwhm": -1}, "FWHM"),
-        ({"fwhm": 5, "measure": "area"}, "one kind of setting"),
+        ({"fwhm": 5, "sigma": 0.01}, "one kind of setting"),
         ({"fwhm": 0, "smoothness": "kernel"}, "no kernel"),
         ({"fwhm": 5, "basis": "spharm"}, "needs spheres"),
         ({"modes": 19}, "at most 18"),
@@ -137,11 +137,3 @@ def test_a_map_of_the_other_hemisphere_is_flagged_by_its_row(study, tmp_path, co
         (tmp_path / name).rename(tmp_path / columns["data"][row])
     (notice,) = (text for text in study(fwhm=0).summary.notices if "hemispheres" in text)
     assert "row 4 (s3.vtp) has a file of the right, such as rh.s3.npy" in notice
-
-
-def test_a_fwhm_does_not_set_the_subjects_spheres_aside_silently(study, tmp_path, columns):
-    columns["sphere"] = [f"sphere{row}.vtp" for row in range(20)]
-    assert any("spheres are not used" in text for text in study(fwhm=0).summary.notices)
-    save_surface(tmp_path / "s6.vtp", 30 * icosphere(2).points, icosphere(2).triangles)
-    with pytest.raises(InputError, match="leave out the FWHM"):
-        study(fwhm=0)

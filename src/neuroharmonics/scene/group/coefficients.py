@@ -15,7 +15,7 @@ from neuroharmonics.laplace import compute_basis
 from neuroharmonics.scene.group.measuring import Measured
 from neuroharmonics.scene.group.planning import Plan
 from neuroharmonics.sphere.harmonics import degrees_and_orders, real_harmonics
-from neuroharmonics.stats import hotelling
+from neuroharmonics.stats import Design, hotelling
 from neuroharmonics.stats.checks import (
     chance_correlation,
     cross_correlation,
@@ -36,13 +36,13 @@ class CoefficientFindings:
     pictures: list[MatrixPicture]
 
 
-def choose_basis(plan: Plan, basis: str, modes: int | None) -> tuple[str, int]:
+def choose_basis(plan: Plan, design: Design, basis: str, modes: int | None) -> tuple[str, int]:
     """The basis for Hotelling's T², and the most coefficients to test."""
     require_choice("The basis", basis, BASES)
-    df = plan.design.df
+    df = design.df
     if basis == "auto":
-        basis = "laplace" if plan.sphere is None or plan.mask is not None else "spharm"
-    if basis in ("spharm", "shape") and plan.sphere is None:
+        basis = "laplace" if not plan.harmonic or plan.mask is not None else "spharm"
+    if basis in ("spharm", "shape") and not plan.harmonic:
         raise InputError(f'The basis "{basis}" needs spheres. Use "laplace".')
     least = _SHAPE_LEAST if basis == "shape" else 1
     modes = max(least, min(_USUAL_MODES, df // 2)) if modes is None else modes
@@ -55,14 +55,14 @@ def choose_basis(plan: Plan, basis: str, modes: int | None) -> tuple[str, int]:
 
 
 def analyse_coefficients(
-    plan: Plan, measured: Measured, tested: Array, basis: str, modes: int, progress: Progress
+    design: Design, measured: Measured, tested: Array, basis: str, modes: int, progress: Progress
 ) -> CoefficientFindings:
     figures: list[Figure] = []
     vectors = None
     if basis != "none":
         try:
-            vectors, what = _vectors(plan, measured, tested, basis, modes, progress)
-            test = hotelling(vectors, plan.design)
+            vectors, what = _vectors(measured, tested, basis, modes, progress)
+            test = hotelling(vectors, design)
         except InputError as error:
             notify(f"Hotelling's T² was left out. {error}")
         else:
@@ -72,30 +72,33 @@ def analyse_coefficients(
                 Figure("hotelling_t2", "Hotelling's T²", test.t_squared),
                 Figure("hotelling_p", "p of T², which has no side", test.p),
             ]
-    if plan.sphere is not None:
-        of_map = plan.recipe.measure == "data"
+    if measured.sphere is not None:
+        of_map = measured.measure == "data"
         rows = [fit["data"] if of_map else fit["shape"][:, 0] for fit in measured.fits]
         vectors = np.array([row[:_MOST_CHECKED] for row in rows])
         what = f"SPHARM coefficients of {'the map' if of_map else 'x'}"
     elif figures:
         what = "Laplace–Beltrami coefficients"
-    if vectors is None or (plan.sphere is None and not figures):
+    if vectors is None or (measured.sphere is None and not figures):
         return CoefficientFindings(figures, [])
-    checks = _checks(vectors, plan, what)
+    checks = _checks(vectors, design, measured, what)
     return CoefficientFindings(figures + checks.figures, checks.pictures)
 
 
 def _vectors(
-    plan: Plan, measured: Measured, tested: Array, basis: str, modes: int, progress: Progress
+    measured: Measured, tested: Array, basis: str, modes: int, progress: Progress
 ) -> tuple[Array, str]:
     if basis == "shape":
-        degree = min(isqrt(modes // 3 + 1) - 1, plan.recipe.degree)
-        pairs = zip(measured.fits, measured.poses.rotations, strict=True)
+        degree = min(isqrt(modes // 3 + 1) - 1, measured.degree or 1)
+        pairs = zip(measured.fits, measured.rotations, strict=True)
         rows = [(fit["shape"][1 : (degree + 1) ** 2] @ turn).ravel() for fit, turn in pairs]
         return np.array(rows), f"SPHARM coefficients of the aligned surfaces, degrees 1 to {degree}"
-    if basis == "spharm" and plan.sphere is not None:
+    if basis == "spharm" and measured.sphere is not None:
         degree = isqrt(modes) - 1
-        functions, areas = real_harmonics(plan.sphere.points, degree), plan.sphere.vertex_areas
+        functions, areas = (
+            real_harmonics(measured.sphere.points, degree),
+            measured.sphere.vertex_areas,
+        )
         what = f"SPHARM coefficients of the measure, to degree {degree}"
     else:
         with collect_notices(forward=False):  # about the average's mesh, which is not an input
@@ -106,9 +109,8 @@ def _vectors(
     return np.array([row[tested] @ weighted for row in measured.values]), what
 
 
-def _checks(vectors: Array, plan: Plan, what: str) -> CoefficientFindings:
+def _checks(vectors: Array, design: Design, measured: Measured, what: str) -> CoefficientFindings:
     """Figures 5 and 6 of Chung et al. (2008), on what the model leaves of each coefficient."""
-    design = plan.design
     residuals = design.residuals(vectors)
     p, correlations = normality_p(residuals, design), cross_correlation(residuals)
     figures = [
@@ -118,7 +120,7 @@ def _checks(vectors: Array, plan: Plan, what: str) -> CoefficientFindings:
         Figure("chance_correlation", "The same if independent", chance_correlation(design.df)),
     ]
     pictures = []
-    if plan.sphere is not None:
+    if measured.sphere is not None:
         tiny = np.finfo(float).tiny
         spread = np.linalg.norm(residuals, axis=0) / np.sqrt(design.df)
         pictures = [

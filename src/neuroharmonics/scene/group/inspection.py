@@ -1,7 +1,7 @@
 """Reading every subject's files once, to find all that is wrong before anything is computed."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -10,16 +10,19 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.progress import Progress
+from neuroharmonics.core.zeros import suspect_zeros
 from neuroharmonics.mesh import Surface
-from neuroharmonics.mesh.genus import is_sphere, require_sphere
-from neuroharmonics.mesh.repair import repair
-from neuroharmonics.scene.group.table import SubjectFiles, SubjectTable
-from neuroharmonics.sphere.checks import safe_degree, unit_sphere
-from neuroharmonics.stats.design import is_missing
-from neuroharmonics.stats.measures import Subject, digest
+from neuroharmonics.mesh.genus import require_sphere
+from neuroharmonics.scene.group.settings import Measurement, labels_by_row
+from neuroharmonics.scene.group.subject_files import SubjectFiles
+from neuroharmonics.scene.group.table import SubjectTable
+from neuroharmonics.sphere.checks import unit_sphere
+from neuroharmonics.stats.measures import Subject, digest, nearest
 from neuroharmonics.stats.poses import ShapeAverage
 
 Outcome = TypeVar("Outcome")
+
+MIRROR = np.array([-1.0, 1.0, 1.0])
 
 
 class Cohort:
@@ -27,56 +30,61 @@ class Cohort:
 
     `spheres` says where theirs come from: the table's "column"; the one "shared" `sphere`; to be
     "made" once for the mesh that they share; to be "mapped" one by one unless they share one; or
-    "none". `inspect` fills in the other attributes, and keeps only the first subject in memory.
+    "none". `inspect` fills in the other attributes. Of the subjects themselves it keeps only the
+    first, and the surfaces that it made from the rows with `voxels`.
     """
 
     def __init__(
         self,
         table: SubjectTable,
+        settings: Measurement,
         measure: str,
         spheres: str,
         sphere: Surface | None,
-        coordinates: str | None,
+        voxels: set[int],
+        mirrored: set[int],
     ) -> None:
-        self.table, self.measure = table, measure
-        self._spheres, self._sphere = spheres, sphere if spheres == "shared" else None
-        self._files = SubjectFiles(table, coordinates)
+        self.table, self.measure, self.spheres = table, measure, spheres
+        self.voxels, self.mirrored = voxels, mirrored
+        self._settings, self._sphere = settings, sphere if spheres == "shared" else None
+        self._labels = labels_by_row(table, settings.label)
+        self._files = SubjectFiles(table, settings.coordinates)
         self._faults: dict[str, list[int]] = defaultdict(list)
-        self._safe_degrees: dict[tuple[str, str], int] = {}
+        self._matches: set[tuple[str, str]] = set()
         self._meshes: dict[int, str] = {}
+        self._unmappable: dict[str, str | None] = {}
+        self._surfaces: dict[int, Surface] = {}
         self.first: Subject | None = None
         self.keys: dict[int, str] = {}
         self.areas: dict[int, float] = {}
         self.vertex_counts: dict[int, int] = {}
-        self._packed_zeros: dict[int, Array] = {}
+        self.vertex_labels: dict[int, Array] = {}
+        """For a structure of several labels, the nearest to each vertex."""
+        self.with_gaps: list[int] = []
+        self.with_zeros: list[int] = []
+        """The rows whose maps lack values, and those whose zeros look like a mark."""
         self.vertex_average = ShapeAverage()
         """Of the vertices themselves, for subjects without spheres."""
 
     @property
     def shares_a_sphere(self) -> bool:
-        return len({sphere for sphere, _ in self._safe_degrees}) == 1
+        return len({sphere for sphere, _ in self._matches}) == 1
 
     @property
     def shares_a_mesh(self) -> bool:
-        """Known only for subjects without spheres."""
-        return len(set(self._meshes.values())) == 1
+        """Meshes made from voxels never count as shared: they are alike only by chance."""
+        return len(set(self._meshes.values())) == 1 and not self.voxels
 
     @property
-    def safe_degrees(self) -> list[int]:
-        """The highest degree that each of the given spheres is sure to support."""
-        return list(self._safe_degrees.values())
-
-    def zeros(self) -> Iterator[Array]:
-        """Where each subject's map is exactly 0."""
-        for row, packed in self._packed_zeros.items():
-            yield np.unpackbits(packed, count=self.vertex_counts[row])
+    def repairs(self) -> dict[int, int]:
+        return self._files.repairs
 
     def subject(self, row: int) -> Subject:
         """Read an inspected subject again."""
-        surface = self._files.mesh("surface", row)
-        sphere = self._files.mesh("sphere", row) if self._spheres == "column" else self._sphere
-        data = None if self.measure == "area" else self._files.data(row, surface.vertex_count)
-        subject = Subject(surface, sphere, data)
+        surface = self._surface(row)
+        sphere = self._files.mesh("sphere", row) if self.spheres == "column" else self._sphere
+        data = self._data(row, surface.vertex_count) if self._has_maps else None
+        subject = self._as_measured(row, surface, sphere, data)
         if subject.key != self.keys[row]:
             raise InputError(
                 f"The files of {self.table.describe([row])} changed during the study. Run it again."
@@ -88,30 +96,72 @@ class Cohort:
         contents: dict[str, dict[int, str]] = {"surface": {}, "map": {}}
         for row in range(len(self.table)):
             progress(row / len(self.table), f"Checking subject {row + 1} of {len(self.table)}")
-            surface = self._attempt(row, self._files.mesh, "surface", row)
+            surface = self._attempt(row, self._surface, row)
             sphere, data = self._sphere, None
-            if self._spheres == "column":
+            if self.spheres == "column":
                 sphere = self._attempt(row, self._files.mesh, "sphere", row)
-            if self.measure != "area" and "data" in self.table.files:
+            if self._has_maps:
                 count = surface.vertex_count if surface else None
-                data = self._attempt(row, self._files.data, row, count)
+                data = self._attempt(row, self._data, row, count)
             if surface is None:
                 continue
-            if sphere is not None:
-                self._attempt(row, self._match, sphere, surface)
-            elif self._spheres not in ("column", "shared"):
-                self._meshes[row] = _mesh_key(surface)
-                if self._spheres == "mapped" or (self._spheres == "made" and self.first is None):
-                    self._attempt(row, _require_mappable, surface)
+            self._meshes[row] = _mesh_key(surface)
+            if sphere is not None and not self._attempt(row, self._match, sphere, surface):
+                sphere = None
+            if self.spheres in ("mapped", "made") and self._meshes[row] not in self._unmappable:
+                self._unmappable[self._meshes[row]] = _why_unmappable(surface)
+            subject = self._as_measured(row, surface, sphere, data)
             if self.measure != "data":
-                contents["surface"][row] = digest(surface.points)
+                contents["surface"][row] = digest(subject.surface.points)
             if data is not None:
                 contents["map"][row] = digest(data)
-            self._record(row, Subject(surface, sphere, data))
+            self._record(row, subject)
         self.table.pass_on(self._files.notices)
-        self._files.notify_of_sides()
+        if not self.mirrored:
+            self._files.notify_of_sides()
+        self._settle_spheres()
         faults = [f"In {self.table.describe(rows)}: {text}" for text, rows in self._faults.items()]
         return [*faults, *self._repeats(contents), *self._other_meshes()]
+
+    @property
+    def _has_maps(self) -> bool:
+        return self.measure in ("data", "volume") and "data" in self.table.files
+
+    def _surface(self, row: int) -> Surface:
+        if row not in self.voxels:
+            return self._files.mesh("surface", row)
+        if row not in self._surfaces:
+            names, largest_handle = self._settings.names, self._settings.largest_handle
+            structure = self._files.structure(row, self._labels[row], names, largest_handle)
+            assert structure.parts is not None
+            self._surfaces[row], parts = structure.surface, structure.parts
+            inside = np.argwhere(parts.values)
+            if np.ptp(labels := parts.values[tuple(inside.T)]):
+                closest = nearest(structure.surface.points, parts.grid.to_ras(inside))
+                self.vertex_labels[row] = labels[closest]
+        return self._surfaces[row]
+
+    def _data(self, row: int, vertex_count: int | None) -> Array:
+        values = self._files.data(row, vertex_count)
+        if not self._settings.zeros_missing:
+            return values
+        if not np.nan_to_num(values).any():
+            raise InputError("Its map holds only zeros, which count as missing. Check the file.")
+        return np.where(values == 0, np.nan, values)
+
+    def _as_measured(
+        self, row: int, surface: Surface, sphere: Surface | None, data: Array | None
+    ) -> Subject:
+        """Mirrored if the row is to be. A sphere that was its surface's mirror image, as when both
+        sides share one, is then right as it is. Any other is mirrored with its surface."""
+        if row in self.mirrored:
+            surface = Surface(surface.points * MIRROR, surface.triangles)
+            if sphere is not None:
+                with collect_notices(forward=False):
+                    outward = unit_sphere(sphere).triangles
+                if Surface(surface.points, outward).signed_volume < 0:
+                    sphere = Surface(sphere.points * MIRROR, sphere.triangles)
+        return Subject(surface, sphere, data)
 
     def _attempt(self, row: int, work: Callable[..., Outcome], *args: object) -> Outcome | None:
         try:
@@ -120,11 +170,13 @@ class Cohort:
             self._faults[str(error)].append(row)
             return None
 
-    def _match(self, sphere: Surface, surface: Surface) -> None:
+    def _match(self, sphere: Surface, surface: Surface) -> bool:
         pair = digest(sphere), digest(surface.triangles, surface.vertex_count)
-        if pair not in self._safe_degrees:
+        if pair not in self._matches:
             with collect_notices(forward=False):  # the fit repeats them, with the subject's row
-                self._safe_degrees[pair] = safe_degree(unit_sphere(sphere, surface))
+                unit_sphere(sphere, surface)
+            self._matches.add(pair)
+        return True
 
     def _record(self, row: int, subject: Subject) -> None:
         self.first = self.first or subject
@@ -134,27 +186,26 @@ class Cohort:
         if not surface.area > 0:
             self._faults["The surface has no area. Check the file."].append(row)
         if subject.data is not None:
-            self._packed_zeros[row] = np.packbits(subject.data == 0)
-        if self._spheres == "none" and surface.vertex_count == self.first.surface.vertex_count:
+            self.with_gaps += [row] * bool(np.isnan(subject.data).any())
+            self.with_zeros += [row] * bool(suspect_zeros(subject.data))
+        if subject.sphere is None and self._meshes[row] == next(iter(self._meshes.values())):
             centre = surface.points.mean(axis=0)
             self.vertex_average.add(centre, surface.points - centre)
 
+    def _settle_spheres(self) -> None:
+        """Subjects that share a mesh correspond already, and need one sphere or none."""
+        if self.spheres == "mapped" and self.shares_a_mesh:
+            settings = self._settings
+            by_harmonics = self.measure in ("area", "volume") or settings.asks_for_harmonics
+            by_harmonics |= self.measure == "data" and settings.fwhm_mm is None
+            self.spheres = "made" if by_harmonics else "none"
+        if self.spheres in ("mapped", "made"):
+            for row, mesh in self._meshes.items():
+                if fault := self._unmappable[mesh]:
+                    self._faults[fault].append(row)
+
     def _repeats(self, contents: dict[str, dict[int, str]]) -> list[str]:
         faults, table = [], self.table
-        if table.name_column:
-            names = table.variables[table.name_column]
-            named = [(row, name) for row, name in enumerate(names) if not is_missing(name)]
-            if len(named) < len(names):
-                rows = [row + 1 for row, name in enumerate(names) if is_missing(name)]
-                faults.append(
-                    f'Column "{table.name_column}" has no value in row '
-                    f"{', '.join(map(str, rows))}. Name every subject."
-                )
-            faults += [
-                f"A subject is repeated in {table.describe(rows)}. The model needs independent "
-                "subjects: keep one row for each."
-                for rows in _rows_alike(named)
-            ]
         for what, digests in contents.items():
             for rows in _rows_alike(digests.items()):
                 cure = "Check their files."
@@ -165,20 +216,15 @@ class Cohort:
 
     def _other_meshes(self) -> list[str]:
         meshes = self._meshes
-        if self._spheres == "mapped" or len(set(meshes.values())) < 2:
+        if self.spheres not in ("made", "none") or len(set(meshes.values())) < 2:
             return []
         usual = Counter(meshes.values()).most_common(1)[0][0]
         model = next(row for row in meshes if meshes[row] == usual)
-        cure = (
-            'To use their spheres, leave out the FWHM and choose the measure "data".'
-            if "sphere" in self.table.files
-            else 'Give each subject\'s registered sphere in a column "sphere", or have the spheres '
-            "mapped."
-        )
         return [
             f"The mesh in {self.table.describe([row])}, with {self.vertex_counts[row]:,} vertices, "
             f"does not match that in {self.table.describe([model])}, with "
-            f"{self.vertex_counts[model]:,}. {cure}"
+            f"{self.vertex_counts[model]:,}. Give each subject's registered sphere in a column "
+            '"sphere", or have the spheres mapped.'
             for row in meshes
             if meshes[row] != usual
         ]
@@ -191,14 +237,13 @@ def _rows_alike(labelled: Iterable[tuple[int, Hashable]]) -> list[list[int]]:
     return [alike for alike in rows.values() if len(alike) > 1]
 
 
-def _require_mappable(surface: Surface) -> None:
-    if not is_sphere(surface):
+def _why_unmappable(surface: Surface) -> str | None:
+    try:
         with collect_notices(forward=False):
-            mended = repair(surface).surface
-        try:
-            require_sphere(mended)
-        except InputError as error:
-            raise InputError(f"No sphere is given, and none can be made. {error}") from error
+            require_sphere(surface)
+    except InputError as error:
+        return f"No sphere is given, and none can be made. {error}"
+    return None
 
 
 def _mesh_key(surface: Surface) -> str:

@@ -10,26 +10,24 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, require_choice
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.summary import Figure, Summary, Table
-from neuroharmonics.core.threads import thread_count
 from neuroharmonics.files.inputs import PathLike
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model
 from neuroharmonics.scene.group import study_summary
-from neuroharmonics.scene.group.cache import SubjectCache, default_cache_folder
 from neuroharmonics.scene.group.coefficients import BASES, analyse_coefficients, choose_basis
 from neuroharmonics.scene.group.measuring import measure_cohort
-from neuroharmonics.scene.group.planning import Measurement, Plan, make_plan
+from neuroharmonics.scene.group.planning import Measurement, make_plan
 from neuroharmonics.scene.group.table import read_subject_table
+from neuroharmonics.scene.group.workers import open_workers
 from neuroharmonics.scene.job import job
-from neuroharmonics.sphere import kernel_fwhm, mean_radius
 from neuroharmonics.stats import MapInference, compare_maps
+from neuroharmonics.stats.design import checked_design
 from neuroharmonics.stats.inference import check_levels
 from neuroharmonics.stats.permutation import check_permutations, check_side
 
 SMOOTHNESS = ("residuals", "kernel")
-_MOST_JOBS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +95,13 @@ def run_group_study(
     "none". `cache` is a folder, True for the user's own, or False. Subjects are measured on
     `jobs` threads of this process, or on the Dask cluster at the address `scheduler`.
     """
-    settings = Measurement(measure, sphere, map_spheres, mask, degree, sigma, fwhm, coordinates)
+    settings = Measurement(
+        measure, sphere, map_spheres, mask, degree, sigma, fwhm, None, coordinates, align
+    )
     require_choice("The smoothness", smoothness, SMOOTHNESS)
     require_choice("The basis", basis, BASES)
     check_permutations(permutations, seed, side)
     check_levels(alpha, cluster_forming_p)
-    if jobs is not None and (scheduler or not 1 <= jobs <= _MOST_JOBS):
-        raise InputError(f"Give either 1 to {_MOST_JOBS} jobs on this machine, or a scheduler.")
     if smoothness == "kernel" and fwhm == 0:
         raise InputError("Unsmoothed maps have no kernel. Take the smoothness from the residuals.")
 
@@ -113,25 +111,21 @@ def run_group_study(
     covariates, categorical = (
         [subjects.heading(name) for name in _names(names)] for names in (covariates, categorical)
     )
-    plan = make_plan(subjects, settings, test, covariates, categorical, checking)
-    check_side(side, plan.design)
-    basis, modes = choose_basis(plan, basis, modes)
-    measured = measure_cohort(
-        plan,
-        SubjectCache(default_cache_folder() if cache is True else cache or None),
-        align=align,
-        jobs=jobs or thread_count(),
-        scheduler=scheduler,
-        progress=stage(progress, 0.15, 0.75),
-    )
+    model_design, faults = checked_design(subjects.variables, test, covariates, categorical)
+    with open_workers(cache, jobs, scheduler) as workers:
+        plan = make_plan(subjects, settings, faults, checking)
+        assert model_design is not None
+        check_side(side, model_design)
+        basis, modes = choose_basis(plan, model_design, basis, modes)
+        measured = measure_cohort(plan, workers, stage(progress, 0.15, 0.75))
     average = measured.average
     found = compare_maps(
-        plan.sphere or average,
+        measured.search_mesh,
         measured.values,
-        plan.design,
+        model_design,
         mask=plan.mask,
         side=side,
-        kernel_fwhm=_kernel_width(plan) if smoothness == "kernel" else None,
+        kernel_fwhm=measured.kernel_fwhm if smoothness == "kernel" else None,
         permutations=permutations,
         seed=seed,
         alpha=alpha,
@@ -139,10 +133,10 @@ def run_group_study(
         progress=stage(progress, 0.75, 0.92),
     )
     checks = analyse_coefficients(
-        plan, measured, found.fit.tested, basis, modes, stage(progress, 0.92, 0.98)
+        model_design, measured, found.fit.tested, basis, modes, stage(progress, 0.92, 0.98)
     )
     progress(0.98, "Checking the residuals")
-    name = f"{study_summary.MEASURE_NAMES[plan.recipe.measure]} by {test}"
+    name = f"{measured.name} by {test}"
     model = _add_result(
         scene, name, average, found, study_summary.result_maps(found, measured.values)
     )
@@ -152,34 +146,27 @@ def run_group_study(
         study_summary.cluster_table(average, found),
     )
     design, each = (
-        study_summary.design_table(plan),
+        study_summary.design_table(plan, model_design),
         study_summary.subject_table(plan, measured, found),
     )
     outliers = np.array(each["Subject"])[each["Outlier"]].tolist()
     summary = Summary(
         f"Group study: {name}",
         figures=[
-            *study_summary.study_figures(plan, measured, found, alpha),
+            *study_summary.study_figures(measured, found, alpha),
             Figure("outliers", "Possible outliers", outliers),
             *checks.figures,
         ],
         tables=[clusters, peaks, each, design],
+        remarks=measured.remarks,
         plots=[study_summary.deviation_plot(each)],
-        pictures=[*study_summary.study_pictures(plan, average, found, alpha), *checks.pictures],
+        pictures=[*study_summary.study_pictures(measured, average, found, alpha), *checks.pictures],
     )
     return GroupStudy(model, measured.values, peaks, clusters, design, each, summary)
 
 
 def _names(columns: Sequence[str]) -> list[str]:
     return [columns] if isinstance(columns, str) else list(columns)
-
-
-def _kernel_width(plan: Plan) -> float:
-    """In the units of the mesh that is tested: radians on the sphere, else millimetres."""
-    if plan.sphere is None:
-        return plan.recipe.fwhm
-    # A mesh inscribed in the sphere is slightly smaller than it.
-    return kernel_fwhm(plan.recipe.sigma, plan.recipe.degree) * mean_radius(plan.sphere)
 
 
 def _add_result(

@@ -11,12 +11,9 @@ from neuroharmonics.core.summary import Figure, Table
 from neuroharmonics.mesh import Surface
 from neuroharmonics.scene.group.measuring import Measured
 from neuroharmonics.scene.group.planning import Plan
-from neuroharmonics.sphere import kernel_fwhm
-from neuroharmonics.stats import MapInference
-from neuroharmonics.stats.checks import normality_p, outlying, outlying_subjects, subject_deviations
+from neuroharmonics.stats import Design, MapInference
+from neuroharmonics.stats.checks import normality_p, outlying_subjects, subject_deviations
 
-MEASURE_NAMES = {"area": "area dilatation", "volume": "grey-matter volume", "data": "smoothed map"}
-_UNITS = {"area": "share of the average's area", "volume": "mm³ per steradian", "data": "map units"}
 _SIDES = {"both": "two-sided", "positive": "one-sided, t > 0", "negative": "one-sided, t < 0"}
 
 
@@ -58,13 +55,11 @@ def result_maps(found: MapInference, values: Array) -> dict[str, Array]:
     return maps
 
 
-def study_figures(
-    plan: Plan, measured: Measured, found: MapInference, alpha: float
-) -> list[Figure]:
-    design, recipe, name = plan.design, plan.recipe, statistic_name(found)
+def study_figures(measured: Measured, found: MapInference, alpha: float) -> list[Figure]:
+    design, name = found.design, statistic_name(found)
     height = {"both": "|t|", "positive": "t", "negative": "−t"}[found.side] if name == "t" else name
     figures = [
-        Figure("measure", "Measure", MEASURE_NAMES[recipe.measure]),
+        Figure("measure", "Measure", measured.name),
         Figure("contrast", "Effect", contrast_text(found)),
         Figure("side", "Side", side_text(found)),
         Figure("model", "Model", " + ".join(design.names)),
@@ -75,18 +70,7 @@ def study_figures(
             Figure("groups", "Groups", list(design.groups)),
             Figure("group_sizes", "Their sizes", np.bincount(design.membership).tolist()),
         ]
-    figures += [
-        Figure("computed", "Subjects measured now", measured.computed),
-        Figure("cached", "Subjects from the cache", len(design.matrix) - measured.computed),
-    ]
-    if plan.sphere is None:
-        figures.append(Figure("fwhm_mm", "Kernel's FWHM", recipe.fwhm, "mm"))
-    else:
-        figures += [
-            Figure("degree", "Degree", recipe.degree),
-            Figure("sigma", "Bandwidth σ", recipe.sigma),
-            Figure("fwhm", "Kernel's FWHM", kernel_fwhm(recipe.sigma, recipe.degree), "radians"),
-        ]
+    figures += measured.figures
     area, resels = measured.average.vertex_areas[found.fit.tested].sum(), found.field.resels
     smoothness = np.sqrt(area / resels[2]) if resels[2] else np.nan
     forming = f"Clusters formed at {height}"
@@ -144,8 +128,8 @@ def cluster_table(average: Surface, found: MapInference) -> Table:
     return Table("Clusters", {**columns, **_hypothesis(found, len(numbers))})
 
 
-def design_table(plan: Plan) -> Table:
-    table, design = plan.cohort.table, plan.design
+def design_table(plan: Plan, design: Design) -> Table:
+    table = plan.table
     names = [table.name(row) for row in range(len(table))]
     return Table(
         "Design", {"Subject": names, **dict(zip(design.names, design.matrix.T, strict=True))}
@@ -154,19 +138,15 @@ def design_table(plan: Plan) -> Table:
 
 def subject_table(plan: Plan, measured: Measured, found: MapInference) -> Table:
     """How far each subject lies from the model, with notices of outliers and unequal variance."""
-    table, design = plan.cohort.table, plan.design
+    table, design = plan.cohort.table, found.design
     rows = range(len(table))
     deviations = subject_deviations(found.fit, design)
     outliers = outlying_subjects(found.fit, design)
     columns: dict[str, Any] = {
         "Subject": [table.name(row) for row in rows],
-        "Area (mm²)": [plan.cohort.areas[row] for row in rows],
-        "Turned by (°)": measured.poses.angles.round(1),
+        **measured.subject_columns,
     }
-    if plan.sphere is not None:
-        errors = np.array([float(fit["error"]) for fit in measured.fits])
-        columns["Fit error (mm)"] = errors
-        outliers |= outlying(errors + 1e-4 * np.sqrt(measured.average.area))  # not exact fits
+    outliers |= measured.suspects
     if outliers.any():
         notify(
             f"Look at {table.describe(np.flatnonzero(outliers))}: far from the other subjects, "
@@ -192,17 +172,17 @@ def deviation_plot(subjects: Table) -> Plot:
 
 
 def study_pictures(
-    plan: Plan, average: Surface, found: MapInference, alpha: float
+    measured: Measured, average: Surface, found: MapInference, alpha: float
 ) -> list[Picture]:
-    design, name, measure = plan.design, statistic_name(found), plan.recipe.measure
+    design, name = found.design, statistic_name(found)
     effects = dict(zip(design.contrasts, found.fit.coefficients[-design.tested :], strict=True))
     about = f"{contrast_text(found)} ({side_text(found)})"
     return [
         SurfacePicture(
-            f"Effect on {MEASURE_NAMES[measure]}",
+            f"Effect on {measured.name}",
             average,
             effects,
-            _UNITS[measure],
+            measured.unit,
             "diverging",
             signed_limits(np.array(list(effects.values()))),
         ),

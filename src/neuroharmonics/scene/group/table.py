@@ -1,24 +1,17 @@
 """A table of subjects: its columns, and the files that its rows name."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.limits import Limit
-from neuroharmonics.core.notices import collect_notices, notify
-from neuroharmonics.files import read_surface, read_table
-from neuroharmonics.files.inputs import PathLike, extension, resolve_path, split_part
-from neuroharmonics.files.maps.formats import read_stored_map
-from neuroharmonics.files.surfaces.formats import structure_named
-from neuroharmonics.files.surfaces.stl import notify_of_numbering
-from neuroharmonics.mesh import Surface
-from neuroharmonics.stats.design import is_missing
+from neuroharmonics.core.notices import notify
+from neuroharmonics.files import read_table
+from neuroharmonics.files.inputs import PathLike, resolve_path, split_part
+from neuroharmonics.stats.variables import is_missing
 
 SUBJECTS = Limit("subjects", 20_000, "Split the study.")
 FILE_COLUMNS = ("surface", "sphere", "data")
@@ -89,62 +82,3 @@ def group_table_columns(table: PathLike) -> list[str]:
     """The columns of a table of subjects that can be tested or be covariates. Reads no surface."""
     subjects = read_subject_table(table)
     return [heading for heading in subjects.variables if heading != subjects.name_column]
-
-
-class SubjectFiles:
-    """Reads a table's files, keeping each column's last mesh since rows often repeat one.
-
-    What the readers have to say is kept in `notices` by row, so that it is not said once a file.
-    """
-
-    def __init__(self, table: SubjectTable, coordinates: str | None) -> None:
-        self._table, self._coordinates = table, coordinates
-        self._last: dict[str, tuple[Path, Surface]] = {}
-        self.notices: list[tuple[int, str]] = []
-        self._sides: dict[str | None, dict[int, Path]] = defaultdict(dict)
-
-    def mesh(self, column: str, row: int) -> Surface:
-        path = self._table.file(column, row)
-        self._sides[structure_named(path)][row] = path
-        if column not in self._last or self._last[column][0] != path:
-            with self._noting(column, row, path):
-                self._last[column] = path, read_surface(path, coordinates=self._coordinates)
-        return self._last[column][1]
-
-    def data(self, row: int, vertex_count: int | None) -> Array:
-        path = self._table.file("data", row)
-        with self._noting("data", row, path):
-            values, side = read_one_map(path, vertex_count)
-            if extension(self._table.files["surface"][row]) == ".stl":
-                notify_of_numbering(path.name, "the surface")
-        self._sides[side][row] = path
-        if not np.isfinite(values).any():
-            raise InputError(f"{path} holds only missing values. Check the file.")
-        return np.where(np.isfinite(values), values, np.nan)
-
-    def notify_of_sides(self) -> None:
-        """A template's hemispheres share their mesh, so nothing else would show a mix-up."""
-        sides = {side: self._sides[f"Cortex{side.title()}"] for side in ("left", "right")}
-        if all(sides.values()):
-            side = min(sides, key=lambda side: len(sides[side]))
-            rows = sorted(sides[side])
-            notify(
-                f"The table mixes hemispheres: {self._table.describe(rows)} has a file of the "
-                f"{side}, such as {sides[side][rows[0]].name}. Check that this is intended."
-            )
-
-    @contextmanager
-    def _noting(self, column: str, row: int, path: Path) -> Iterator[None]:
-        with collect_notices(forward=False) as notices:
-            yield
-        for notice in notices:
-            unnamed = notice.replace(str(path), path.name).replace(path.name, f"the {column} file")
-            self.notices.append((row, unnamed))
-
-
-def read_one_map(path: PathLike, vertex_count: int | None) -> tuple[Array, str | None]:
-    """The values, and the hemisphere if the file's name or metadata tell."""
-    found = read_stored_map(path, vertex_count)
-    if found.values.shape[1] != 1:
-        raise InputError(f"{path} holds {found.values.shape[1]} maps. Give a file with one.")
-    return found.values.ravel(), found.structure

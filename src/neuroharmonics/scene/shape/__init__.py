@@ -1,3 +1,6 @@
-"""Shape studies: mean shapes, modes and the checks of each subject."""
+"""Shape studies: the groups' means, their principal modes, and a cohort to try them on."""
 
-__all__: list[str] = []
+from neuroharmonics.scene.shape.morphing import MorphedShape, morph_shape, shape_paths
+from neuroharmonics.scene.shape.results import ShapeResults
+
+__all__ = ["MorphedShape", "ShapeResults", "morph_shape", "shape_paths"]

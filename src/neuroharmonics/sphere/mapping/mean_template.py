@@ -40,7 +40,7 @@ def mean_template(
 
     `surface_of` gives a subject's surface, wound outward, by its index in `clouds`.
     """
-    surface = surface_of(_most_typical(clouds))
+    surface = surface_of(most_typical(clouds))
     for number in range(_ROUNDS):
         report = stage(progress, number / _ROUNDS, (number + 1) / _ROUNDS)
         finder, poses = PoseFinder(surface), []
@@ -66,7 +66,7 @@ def mean_template(
     )
 
 
-def _most_typical(clouds: Sequence[Cloud]) -> int:
+def most_typical(clouds: Sequence[Cloud]) -> int:
     """The subject whose size and proportions are nearest the group's medians, whatever the poses
     and the order."""
     moments = [np.linalg.eigvalsh(c.points.T @ c.points) * c.radius**2 for c in clouds]

@@ -39,7 +39,10 @@ def find_rotation(moving: Array, fixed: Array) -> Array:
     # so a large rotation has to be clearly better.
     scores = distances * (1 + 0.5 * np.sin(rotation_angles(turns) / 2) ** 2)
     best = scores.argmin()
-    angle, rivals = float(rotation_angles(turns[best])), rotation_angles(turns @ turns[best].T) > _DISTINCT
+    angle, rivals = (
+        float(rotation_angles(turns[best])),
+        rotation_angles(turns @ turns[best].T) > _DISTINCT,
+    )
     # The pose speaks for an orientation only if the shapes already lie alike.
     evidence = scores if angle < np.radians(30) else distances
     _warn_if_doubtful(angle, bool((evidence[rivals] < 1.1 * evidence[best]).any()))

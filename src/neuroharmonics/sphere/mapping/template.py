@@ -24,9 +24,7 @@ class Guide:
 
     def __init__(self, surface: Surface, template: SphereMap, rotation: Array | None) -> None:
         own = Samples(surface, 3000)
-        theirs = Samples(
-            template.surface, min(max(40_000, template.surface.vertex_count), 400_000)
-        )
+        theirs = Samples(template.surface, min(max(40_000, template.surface.vertex_count), 400_000))
         moving, fixed = own.of(own.shape), theirs.of(theirs.shape)
         rotation = find_rotation(moving, fixed) if rotation is None else rotation
         points = apply_affine(find_affine(moving, fixed, rotation), own.shape)
