@@ -17,6 +17,7 @@ import SimpleITK
 from neuroharmonics import files
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
+from neuroharmonics.files.coefficients import read_coefficients, write_coefficients
 from neuroharmonics.files.colour_tables import read_label_names
 from neuroharmonics.files.dicom.series import choose_series
 from neuroharmonics.files.dicom.stacking import stacked
@@ -24,6 +25,7 @@ from neuroharmonics.files.header_checks import check_transform
 from neuroharmonics.files.inputs import reading
 from neuroharmonics.files.landmarks.formats import read_point_set
 from neuroharmonics.files.volumes.formats import read_image
+from neuroharmonics.sphere import Coefficients
 from support import dicom_files
 from support import sample_files as samples
 
@@ -68,6 +70,19 @@ def write_tables(folder):
     yield samples.write_workbook(folder / "table.xlsx", a=[["subject", "age"], ["x", 3]])
 
 
+def write_cifti(folder):
+    maps = {"CortexLeft": np.c_[samples.VALUES, samples.VALUES] % 1 * 4}
+    for name, options in ("a.dtseries.nii", {"step": 2}), ("a.dlabel.nii", {"names": {1: "one"}}):
+        files.write_cifti(maps, folder / name, **options)
+        yield folder / name
+
+
+def write_expansions(folder):
+    for name in ("c.npz", "c.csv", "c.coef"):
+        write_coefficients(Coefficients(np.arange(27.0).reshape(9, 3), 0), folder / name)
+        yield folder / name
+
+
 def write_transforms(folder):
     for name in ("euler.tfm", "euler.mat"):
         SimpleITK.WriteTransform(SimpleITK.Euler3DTransform((1, 2, 3), 0.1, 0.2), folder / name)
@@ -88,6 +103,8 @@ READERS = [
     (files.read_surface, write_grid),
     (lambda path: files.read_map(path, 12), samples.write_maps),
     (lambda path: files.read_map(path, 12), samples.write_regions),
+    (lambda path: files.read_map(path, 12), write_cifti),
+    (read_coefficients, write_expansions),
     (read_point_set, samples.write_landmarks),
     (opened(read_image), samples.write_volumes),
     (read_label_names, write_names),

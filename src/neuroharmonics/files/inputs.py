@@ -34,6 +34,7 @@ _SIGNS_OF_DAMAGE = (
     ArithmeticError,
     EOFError,
     LookupError,
+    NotImplementedError,  # zipfile's, for a version or a packing that does not exist
     RecursionError,
     SyntaxError,  # XML's ParseError
     ValueError,
