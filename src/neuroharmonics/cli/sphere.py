@@ -7,6 +7,7 @@ from pathlib import Path
 
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
+from neuroharmonics.cli.labels import add_labels
 from neuroharmonics.cli.options import add_coordinates, add_out_file
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.summary import Summary
@@ -16,10 +17,10 @@ from neuroharmonics.scene.mapping.structures import has_voxels
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", metavar="SURFACE_OR_LABELMAP", help="a closed surface, label map or .seg.nrrd")
-    add(
-        "--label", metavar="N", help="the label or segment, by number or name, if there are several"
+    source = add(
+        "source", metavar="SURFACE_OR_LABELMAP", help="a closed surface, label map or .seg.nrrd"
     )
+    add_labels(parser, "--label", source, "the label or segment, by number or name; several are joined")
     add("--names", metavar="FILE", help="the labels' names: a colour table or CSV")
     add(
         "--largest-handle",
@@ -32,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="make the map correspond to this one's: a surface, a label map, or an earlier sphere",
     )
-    add("--template-label", metavar="N", help="the template's label (default: as --label)")
+    add_labels(parser, "--template-label", source, "the template's label (default: as --label)")
     add("--template-sphere", metavar="FILE", help="the template's sphere, if it has its own")
     add("--mirror", action="store_true", help="swap the source's left and right first")
     add("--align", action="store_true", help="move the surface rigidly onto the template")
@@ -77,7 +78,7 @@ def run(args: Namespace, context: Context) -> Summary:
             # A mirrored surface must not keep its file's word on which hemisphere it is.
             like = None if args.mirror or has_voxels(source) else source
             path = outputs.enter_context(files.output_file(args.surface_out))
-            files.write_node(result.surface, path, like=like)
+            files.write_node(result.model, path, like=like)
         context.write_report(args.report, result.summary)
     return result.summary
 

@@ -26,15 +26,19 @@ _SURFACE_ARRAY = "surface_ras"
 class SphereResult:
     """Two models with the same vertices and triangles.
 
-    `surface` has the input's maps, and `area_ratio` (1 is equal area), `latitude` and `longitude`
+    `model` has the input's maps, and `area_ratio` (1 is equal area), `latitude` and `longitude`
     (degrees on the sphere), and with a template `template_distance` (mm, after rigid alignment).
     `sphere` has radius 1 and is hidden. Its array `surface_ras` holds the surface's points, so
-    that it can serve as a template by itself.
+    that it can serve as a template by itself. `surface` is another name for `model`.
     """
 
     surface: Node
     sphere: Node
     summary: Summary
+
+    @property
+    def model(self) -> Node:
+        return self.surface
 
 
 @job
@@ -42,10 +46,10 @@ def make_sphere(
     scene: Scene,
     source: Node,
     *,
-    segment: str | None = None,
-    label: int | str | None = None,
+    segment: Choice = None,
+    label: Choice = None,
     template: Node | None = None,
-    template_label: int | str | None = None,
+    template_label: Choice = None,
     template_sphere: Node | None = None,
     mirror: bool = False,
     align: bool = False,
@@ -54,14 +58,30 @@ def make_sphere(
 ) -> SphereResult:
     """Map a closed structure one-to-one, and with nearly equal areas, onto the unit sphere.
 
-    `source` is a model, a segmentation with a `segment` (ID or name), or a label map with a
-    `label` (number or name). Voxels are first made one solid piece; a handle that takes more than
-    `largest_handle` voxels to close is refused (by default, a tenth of a cross-section).
+    Parameters
+    ----------
+    source : vtkMRMLModelNode, vtkMRMLSegmentationNode or vtkMRMLLabelMapVolumeNode
+        Voxels are first made one solid piece.
+    segment, label : str or int, or several to join
+        The structure in a segmentation or a label map, by name, number or segment ID.
+    template : vtkMRMLModelNode, vtkMRMLSegmentationNode or vtkMRMLLabelMapVolumeNode
+        Makes subjects correspond: a sphere that this job made, or a structure to map first.
+    template_label : str or int, or several to join
+        The template's structure. By default the source's.
+    template_sphere : vtkMRMLModelNode
+        The template's own sphere, if it has one.
+    mirror : bool
+        Swap the source's left and right first.
+    align : bool
+        Move the resulting surface rigidly onto the template.
+    largest_handle : int
+        A handle that takes more voxels than this to close is refused. By default, a tenth of a
+        cross-section.
 
-    `template` makes subjects correspond. It is a sphere that this job made; or a model, with its
-    `template_sphere` if it has one; or a label map or segmentation, of which `template_label`
-    (by default the source's) is taken. `mirror` swaps the source's left and right first. `align`
-    moves the resulting surface rigidly onto the template.
+    Returns
+    -------
+    SphereResult
+        The surface as `model`, in millimetres, and its `sphere` of radius 1.
     """
     if segment is not None and label is not None:
         raise InputError("Give a segment or a label, not both.")

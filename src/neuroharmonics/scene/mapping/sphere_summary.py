@@ -31,6 +31,13 @@ def describe(
         _add_voxels(summary, voxels)
     if template is not None and distances is not None:
         _add_template(summary, mapped, template, distances)
+    summary.headline = (
+        f"{name} was mapped one-to-one onto the sphere, with {summary['equal_area_percent']:.0f}% "
+        "of its surface within a factor of 2 of equal area."
+    )
+    if "template_distance" in summary:
+        distance = summary["template_distance"]
+        summary.headline += f" Once aligned, it lies {distance:.1f} mm from the template."
     return summary
 
 
@@ -70,6 +77,7 @@ def _add_map(summary: Summary, mapped: SphereMap) -> None:
             "The sphere's grid on the surface",
             surface,
             _grid(mapped),
+            "south (blue) to north (red)",
             limits=(-2, 2),
             colours="diverging",
         ),
@@ -77,7 +85,7 @@ def _add_map(summary: Summary, mapped: SphereMap) -> None:
             "Share of the sphere over share of the surface",
             surface,
             {"Area ratio": np.log2(ratios)},
-            unit="log₂",
+            unit="log₂ of the area ratio",
             colours="diverging",
             limits=(-1, 1),
         ),
@@ -150,6 +158,7 @@ def _add_template(
             "The same grid on the template",
             template.surface,
             _grid(template),
+            "south (blue) to north (red)",
             limits=(-2, 2),
             colours="diverging",
         ),
