@@ -12,13 +12,19 @@ import numpy as np
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import Colour
-from neuroharmonics.core.pictures.slices import Plane, Region, SlicesPicture, three_planes
+from neuroharmonics.core.pictures.slices import (
+    Plane,
+    Region,
+    SlicesPicture,
+    side_towards,
+    three_planes,
+)
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.core.windowing import whole_window, window_around
 from neuroharmonics.report.scales import colour_mapper
 
 _MOST_IN_LEGEND = 16
-_BADGE = {"facecolor": "black", "linewidth": 0, "pad": 1.5}
+BADGE = {"facecolor": "black", "linewidth": 0, "pad": 1.5}
 _NAME_POINTS = 7.5
 
 
@@ -63,14 +69,8 @@ def frame(axes: Any, plane: Plane, title: str = "", *, sides: bool = True) -> No
     axes.set_title(title, fontsize=9)
     if sides:
         for x, sign, align in ((0.02, -1, "left"), (0.98, 1, "right")):
-            style = {"color": "white", "bbox": _BADGE, "ha": align, "va": "center"}
+            style = {"color": "white", "bbox": BADGE, "ha": align, "va": "center"}
             axes.text(x, 0.5, side_towards(sign * plane.across), transform=axes.transAxes, **style)
-
-
-def side_towards(direction: Array) -> str:
-    """The letter of the nearest of the six anatomical directions."""
-    axis = int(np.argmax(np.abs(direction)))
-    return ("RAS" if direction[axis] > 0 else "LPI")[axis]
 
 
 def draw_grey(

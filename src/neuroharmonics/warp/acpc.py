@@ -18,6 +18,7 @@ _CHOSEN = re.compile(r"(midline|midsag(ittal)?|interhemispheric|falx|msp?|ihp?)(
 _LEAST_HEIGHT = 3.0
 _GOOD_HEIGHT = 15.0
 _OFF_THE_PLANE = 5.0
+_CURE = 'Add a point named "midline" between the hemispheres, 30 mm or more above AC and PC.'
 
 _DIRECTIONS = {
     word: (axis, sign)
@@ -99,26 +100,18 @@ def acpc_frame(names: Sequence[str], points: Array) -> AcPcFrame:
         hint = np.cross(scale_and_rotation(layout.to_reference)[1][0], forward)
     if layout is not None and not chosen and height < _GOOD_HEIGHT:
         up, rows = unit_vectors(hint), list(range(len(names)))
-    elif height < _LEAST_HEIGHT:
-        raise InputError(
-            (
-                f"{listed(names[row] for row in rows)} lies only {height:.1f} mm from the AC-PC line"
-                if rows
-                else "The landmarks have no point on the midline beside AC and PC"
-            )
-            + ', so the head\'s tilt is unknown. Add a point named "midline", between the '
-            "hemispheres and 30 mm or more above that line."
-        )
+    elif not rows:
+        raise InputError(f"The landmarks have no point on the midline beside AC and PC. {_CURE}")
     else:
-        up = _main_direction(offsets[rows])
-        up *= np.sign(up @ hint) or 1
         used = listed(names[row] for row in rows)
+        low = f"{used} lies only {height:.1f} mm from the AC-PC line"
+        if height < _LEAST_HEIGHT:
+            raise InputError(f"{low}, so the head's tilt is unknown. {_CURE}")
         if height < _GOOD_HEIGHT:
-            doubts.append(
-                f"{used} lies only {height:.0f} mm from the AC-PC line, so an error of 1 mm in it "
-                f'tilts the AC-PC frame by {np.degrees(1 / height):.0f}°. Add a point named "midline", '
-                "30 mm or more above that line."
-            )
+            tilt = np.degrees(1 / height)
+            doubts.append(f"{low}: 1 mm of error tilts the AC-PC frame by {tilt:.0f}°. {_CURE}")
+        up = np.linalg.svd(offsets[rows], full_matrices=False)[2][0]
+        up *= np.sign(up @ hint) or 1
         if layout is not None and up @ unit_vectors(hint) < np.cos(np.radians(10)):
             doubts.append(
                 f"The midline through {used} disagrees with the other landmarks. Check it."
@@ -152,10 +145,6 @@ def parse_coordinates(text: str) -> Array:
     if np.isnan(coordinates).any():
         raise InputError(f'"{text}" does not give one distance along each axis. {cure}')
     return coordinates
-
-
-def _main_direction(offsets: Array) -> Array:
-    return np.asarray(np.linalg.svd(offsets, full_matrices=False)[2][0])
 
 
 def _strays(offsets: Array) -> list[int]:

@@ -35,8 +35,8 @@ class Trajectory:
         if not (0 < sagittal_angle < 180 and -90 < coronal_angle < 90 and 1 <= length <= 500):
             raise InputError(
                 f"A path cannot have a sagittal angle of {sagittal_angle:g}°, a coronal angle of "
-                f"{coronal_angle:g}° and a length of {length:g} mm. Choose them between 0 and 180°, "
-                "between -90 and 90°, and from 1 to 500 mm."
+                f"{coronal_angle:g}° and a length of {length:g} mm. Choose them between 0 and "
+                "180°, between -90 and 90°, and from 1 to 500 mm."
             )
         side = -1 if frame.to_acpc(target)[0] <= -_ON_THE_MIDLINE else 1
         outward, forward = np.tan(np.radians([coronal_angle, 90 - sagittal_angle]))
@@ -54,7 +54,7 @@ class Trajectory:
 
     @property
     def side(self) -> int:
-        """+1 if the target is on the patient's right, -1 on the left. On the midline: the entry's."""
+        """+1 for a target on the patient's right, -1 on the left; on the midline, the entry's."""
         target, entry = self.frame.to_acpc(np.array([self.target, self.entry]))[:, 0]
         return -1 if (target if abs(target) >= _ON_THE_MIDLINE else entry) < -1e-6 else 1
 

@@ -46,6 +46,12 @@ class Plane:
         return np.asarray((points - self.centre) @ np.array([self.across, self.up, self.normal]).T)
 
 
+def side_towards(direction: Array) -> str:
+    """The letter of the nearest of the six anatomical directions."""
+    axis = int(np.argmax(np.abs(direction)))
+    return ("RAS" if direction[axis] > 0 else "LPI")[axis]
+
+
 def three_planes(centre: Array, width: float, axes: Array | None = None) -> dict[str, Plane]:
     """The axial, coronal and sagittal planes through a point, laid out as Slicer shows them.
 

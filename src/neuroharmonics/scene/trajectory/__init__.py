@@ -1,3 +1,7 @@
 """AC-PC coordinates, and trajectories to a target."""
 
-__all__: list[str] = []
+from neuroharmonics.scene.trajectory.acpc import AcPcResult, acpc_coordinates
+from neuroharmonics.scene.trajectory.lines import read_lines
+from neuroharmonics.scene.trajectory.planning import TrajectoryResult, plan_trajectory
+
+__all__ = ["AcPcResult", "TrajectoryResult", "acpc_coordinates", "plan_trajectory", "read_lines"]

@@ -42,7 +42,17 @@ def landmark_protocols() -> tuple[Protocol, ...]:
 
 @job
 def new_patient_landmarks(scene: Scene, protocol: str | Node = "afids") -> Node:
-    """A new list of named points, none placed: a protocol's, or those of any atlas's list."""
+    """A new list of named points, none placed: a protocol's, or those of any atlas's list.
+
+    Parameters
+    ----------
+    protocol : "afids", "talairach" or vtkMRMLMarkupsNode
+        Whose landmarks to list.
+
+    Returns
+    -------
+    vtkMRMLMarkupsFiducialNode
+    """
     if isinstance(protocol, str):
         labels, descriptions = _names(protocol)
     else:
@@ -54,7 +64,16 @@ def new_patient_landmarks(scene: Scene, protocol: str | Node = "afids") -> Node:
 
 @job
 def sample_atlas_landmarks(scene: Scene, protocol: str = "afids") -> Node:
-    """A new, locked list of where a protocol's landmarks lie in the sample atlas (MNI 2009c)."""
+    """A new, locked list of where a protocol's landmarks lie in the sample atlas (MNI 2009c).
+
+    Parameters
+    ----------
+    protocol : "afids" or "talairach"
+
+    Returns
+    -------
+    vtkMRMLMarkupsFiducialNode
+    """
     labels, descriptions = _names(protocol)
     places = HUMAN.places[[HUMAN.labels.index(label) for label in labels]]
     node = add_points(scene, places, f"Atlas landmarks ({protocol})", labels, descriptions)
@@ -65,7 +84,18 @@ def sample_atlas_landmarks(scene: Scene, protocol: str = "afids") -> Node:
 
 @job
 def load_sample_atlas(scene: Scene, protocol: str = "afids") -> tuple[Node, Node, Node]:
-    """New nodes of the sample atlas: its T1, its CIT168 label map and a protocol's landmarks."""
+    """Load the sample atlas, in the space of MNI 2009c.
+
+    Parameters
+    ----------
+    protocol : "afids" or "talairach"
+        Whose landmarks to load.
+
+    Returns
+    -------
+    vtkMRMLScalarVolumeNode, vtkMRMLLabelMapVolumeNode, vtkMRMLMarkupsFiducialNode
+        Its T1, its CIT168 labels and the landmarks.
+    """
     landmarks = sample_atlas_landmarks(scene, protocol)
     image = files.read_volume(scene, sample_path("atlas_t1.nii.gz"))
     names = sample_path("atlas_labels.csv")
