@@ -21,6 +21,7 @@ from neuroharmonics.panels.logic import ModuleLogic, scene_method
 from neuroharmonics.panels.widget import ModuleWidget
 
 _PROTOCOL = "NeuroHarmonics.SampleProtocol"
+_IN_ATLAS = "NeuroHarmonics.InAtlas"
 
 
 class AtlasWarp(ScriptedLoadableModule):
@@ -33,7 +34,8 @@ class AtlasWarp(ScriptedLoadableModule):
         parent.helpText = _(
             "<p>Carries a brain atlas onto a patient's MRI with a thin-plate spline through "
             "landmarks. It names the landmarks that look misplaced, and gives each target a 95% "
-            "error radius. To try it, press <i>Load sample data</i>, then <i>Apply</i> twice.</p>"
+            "error radius. It measures a path to the target, and what that passes through. To try "
+            "it, press <i>Load sample data</i>, then the button under each task.</p>"
             "<p>Method: Korbeeck, Bennink, Jansen, Koppert, Lahaije, Plantenga, Janssen and ter "
             "Haar Romeny, <i>Warping a neuro-anatomy atlas on 3D MRI data with Radial Basis "
             "Functions</i>. Sample data: CIT168 (Pauli et al. 2018), MNI 2009c (Fonov et al. "
@@ -64,6 +66,9 @@ class AtlasWarpLogic(ModuleLogic):
     carryNodes = scene_method("carry_nodes")
     carry = scene_method("carry_to_patient")
     displacementField = scene_method("make_displacement_field")
+    acpc = scene_method("acpc_coordinates")
+    trajectory = scene_method("plan_trajectory")
+    readLines = scene_method("read_lines")
 
 
 class AtlasWarpWidget(ModuleWidget):
@@ -72,15 +77,28 @@ class AtlasWarpWidget(ModuleWidget):
     def connectControls(self) -> None:
         from neuroharmonics.panels.guide import Guide
         from neuroharmonics.panels.preview import Preview
+        from neuroharmonics.panels.slice_views import Captions
+        from neuroharmonics.panels.target_views import TargetViews
+        from neuroharmonics.panels.trajectory_views import TrajectoryViews
 
-        self.guide = Guide(self.ui, self.form, self.logic)
-        self.preview = Preview(self.ui.liveStatus, self.form, self.logic)
+        ui, form, logic = self.ui, self.form, self.logic
+        self.captions = Captions(form)
+        self.guide = Guide(ui, form, logic, self.captions)
+        self.preview = Preview(ui.liveStatus, form, logic)
+        self.target = TargetViews(ui, form, self.captions)
+        self.path = TrajectoryViews(ui, form, logic, self.results, self.target, self.captions)
 
     def loadSample(self) -> None:
         patient = self.logic.loadSampleFile("patient_t1.nii.gz")
-        self.form.set(patient=patient, patientLandmarks=None, panel_task="propose")
+        self.form.set(patient=patient, patientLandmarks=None, shownScan=None, panel_task="propose")
         self._useSampleAtlas(self.form.get("protocol"))
-        self.views.show_background(patient)
+        self.target.show_scans(patient)
+
+    def onApply(self) -> None:
+        if self._isChecking():
+            self.form.set(panel_task="warpAtlas")
+        if self.ui.apply.enabled:
+            ModuleWidget.onApply(self)
 
     def completeArguments(self, task: str, arguments: dict[str, Any]) -> None:
         if task == "newLandmarks" and arguments["protocol"] == "atlas":
@@ -92,10 +110,32 @@ class AtlasWarpWidget(ModuleWidget):
                 raise InputError(_("The atlas and the patient need a list of landmarks each."))
             if arguments["patient_landmarks"].GetNumberOfDefinedControlPoints() < 3:
                 raise InputError(_("Too few of the patient's landmarks are placed: see task 2."))
+        if task == "trajectory" and not {"lines", "targets"} & arguments.keys():
+            raise InputError(_("Name a target, or draw or choose a line."))
+        if task in ("trajectory", "acpc"):
+            arguments["patient"] = self.target.scan
+
+    def showResult(self, task: str, arguments: dict[str, Any], result: Any) -> None:
+        if task in ("propose", "newLandmarks"):
+            self.form.set(panel_task="newLandmarks")
+            self.guide.show(anew=True)
+        elif task == "coregister":
+            self.target.show_alignment(arguments["fixed"], arguments["moving"], result.transform)
+        elif task in ("warpAtlas", "loadWarp"):
+            self.form.set(transform=result.transform, guide_live=False)
+            self.target.show_warp(result)
+        elif task == "acpc":
+            self.target.show_acpc(result, arguments.get("points"))
+        elif task == "trajectory":
+            self.path.show(result, [*arguments.get("lines", []), *result.lines])
+        elif task == "carryNodes":
+            self.target.show_carried(result, arguments)
+        elif task not in ("loadAtlas", "displacementField"):  # Neither lies on the patient.
+            ModuleWidget.showResult(self, task, arguments, result)
 
     def taskDone(self, task: str, arguments: dict[str, Any], result: Any) -> None:
         if task == "propose":
-            self.form.set(patientLandmarks=result.landmarks, panel_task="warpAtlas")
+            self.form.set(patientLandmarks=result.landmarks, guide_landmark="", transform=None)
             if "atlas_image" in arguments:
                 self.form.set(atlasImage=arguments["atlas_image"])
             if "atlas_landmarks" in arguments:
@@ -103,25 +143,56 @@ class AtlasWarpWidget(ModuleWidget):
             else:
                 self._useSampleAtlas(arguments["protocol"])
         elif task == "newLandmarks":
-            self.form.set(patientLandmarks=result)
+            self.form.set(patientLandmarks=result, guide_landmark="", transform=None)
             if isinstance(arguments["protocol"], str):
                 self._useSampleAtlas(arguments["protocol"])
-            self.guide.go_to(0)
+        elif task == "loadAtlas":
+            self.form.set(atlas=list(result.nodes), panel_task="warpAtlas")
         elif task == "warpAtlas":
-            self.form.set(transform=result.transform, guide_live=False, guide_showAtlas=False)
             arguments["atlas_landmarks"].SetDisplayVisibility(False)
-            arguments["patient_landmarks"].SetDisplayVisibility(True)
-            if "patient" in arguments:
-                self.views.show_background(arguments["patient"])
-            self.views.show([result.atlas] if result.atlas else [])
-            self.views.look_at(result.summary)
+        elif task == "carryNodes" and arguments["to"] == "atlas" and result.targets is not None:
+            self.form.get("panel_table").SetAttribute(_IN_ATLAS, "1")
+        elif task == "trajectory":
+            lines = [*arguments.get("lines", []), *result.lines]
+            self.form.set(trajectory_lines=lines, trajectory_targets="")
+
+    def rowsLeadSomewhere(self, table: Any) -> bool:
+        of_paths = table.GetTable().GetColumnByName("Trajectory") is not None
+        return of_paths or ModuleWidget.rowsLeadSomewhere(self, table)
+
+    def rowChosen(self, table: Any, row: int) -> None:
+        from neuroharmonics.nodes.tables import row_of
+
+        cells = row_of(table, row)
+        if "Trajectory" in cells:
+            self.path.choose(cells)
+        elif "Landmark" in cells and self._isChecking():
+            self.guide.go_to_named(cells["Landmark"])
+        elif self.rowsLeadSomewhere(table):
+            self.target.choose(cells, in_atlas=bool(table.GetAttribute(_IN_ATLAS)))
 
     def refreshed(self) -> None:
-        self.guide.refresh()
-        self.preview.refresh()
+        for part in (self.guide, self.preview, self.target, self.path):
+            part.refresh()
+        if self._isChecking():
+            self.ui.apply.text = _("Go on: warp the atlas")
+
+    def entered(self) -> None:
+        self.guide.set_entered(True)
+
+    def left(self) -> None:
+        self.guide.set_entered(False)
 
     def released(self) -> None:
         self.preview.refresh()
+        for part in (self.guide, self.target, self.path):
+            part.release()
+        self.captions.clear()
+
+    def _isChecking(self) -> bool:
+        """Task 2 starts a list if there is none. With one, its Apply leads on to the warp."""
+        on_task = self.form.get("panel_task") == "newLandmarks"
+        return on_task and self.form.get("patientLandmarks") is not None
 
     def _useSampleAtlas(self, protocol: str) -> None:
         """Choose the sample atlas with this protocol's landmarks, unless the user has another."""

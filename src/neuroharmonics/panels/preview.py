@@ -7,18 +7,18 @@ import qt
 from slicer.i18n import tr as _
 
 from neuroharmonics.core.errors import InputError
-from neuroharmonics.panels import views
+from neuroharmonics.panels import slice_views
 from neuroharmonics.panels.form import Form
 
 _SETTINGS = [
     "atlas_landmarks",
     "patient_landmarks",
-    "atlas",
     "kind",
     "smoothing",
     "uncertainty",
     "leave_out",
 ]
+_OUTLINED = ("vtkMRMLLabelMapVolumeNode", "vtkMRMLSegmentationNode")
 
 
 class Preview:
@@ -26,6 +26,7 @@ class Preview:
         self.live: Any = None
         self._status, self._form, self._logic = status, form, logic
         self._settings: dict[str, Any] | None = None
+        self._say("")
 
     def refresh(self) -> None:
         if self._form.parameters is None:
@@ -40,31 +41,48 @@ class Preview:
         try:
             arguments = self._form.arguments("warpAtlas")
         except InputError as error:
-            self._status.text = str(error)
+            self._say(str(error))
             return None
-        return {name: arguments[name] for name in _SETTINGS if name in arguments}
+        wanted = {name: arguments[name] for name in _SETTINGS if name in arguments}
+        chosen = arguments.get("atlas", [])
+        chosen = chosen if isinstance(chosen, list) else [chosen]
+        drawable = [node for node in chosen if any(map(node.IsA, _OUTLINED))]
+        return wanted | {"atlas": next(iter(drawable), None)}
 
     def _follow(self) -> None:
         wanted = self._wanted()
         if wanted == self._settings:
             return
         self._settings, live, self.live = wanted, self.live, None
-        self._status.text = ""
+        self._say("")
         if live is not None:
             live.close()
         if wanted is not None:
             self.live = self._logic.followLive(**wanted, on_change=self._report)
-            views.show(views.nodes_in(self.live.preview))
+            self._outline(self.live.preview)
+
+    def _outline(self, preview: Any) -> None:
+        """In the patient's views only."""
+        patient = slice_views.standard_views()
+        if preview is not None and preview.IsA("vtkMRMLSegmentationNode"):
+            preview.GetDisplayNode().SetVisibility2DFill(False)
+            preview.GetDisplayNode().SetViewNodeIDs([view.GetID() for view in patient])
+        elif preview is not None:
+            slice_views.show_outlines(patient, preview)
 
     def _report(self, live: Any) -> None:
         if live.fit is None:
-            self._status.text = live.fault
+            self._say(live.fault)
             return
         errors = live.fit.leave_one_out[np.isfinite(live.fit.leave_one_out)]
         suspects = ", ".join(suspect.name for suspect in live.fit.suspects)
         text = _("{count} landmarks. Median leave-one-out error: {error} mm. Suspect: {names}.")
-        self._status.text = text.format(
+        text = text.format(
             count=len(live.fit.names),
             error=f"{np.median(errors):.1f}" if len(errors) else "?",
             names=suspects or _("none"),
         )
+        self._say(text)
+
+    def _say(self, text: str) -> None:
+        self._status.text, self._status.visible = text, bool(text)
