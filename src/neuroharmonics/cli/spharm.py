@@ -5,6 +5,7 @@ from typing import Any
 
 from neuroharmonics import files
 from neuroharmonics.cli.context import Context
+from neuroharmonics.cli.labels import add_labels
 from neuroharmonics.cli.options import add_coordinates, add_out_folder
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.files.coefficients import COEFFICIENT_EXTENSIONS
@@ -17,9 +18,11 @@ from neuroharmonics.sphere import ESTIMATORS
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("surface", metavar="SURFACE", help="a closed surface, a label map or a segmentation")
+    surface = add(
+        "surface", metavar="SURFACE", help="a closed surface, a label map or a segmentation"
+    )
     add("--sphere", metavar="FILE", help="the surface's spherical map; without it, one is made")
-    add("--label", metavar="N", help="the label or segment to fit, by number or name")
+    add_labels(parser, "--label", surface, "the label or segment, or several to join")
     add("--names", metavar="FILE", help="the labels' names: a colour table or CSV")
     add("--data", metavar="FILE", help="maps to fit too: a file, or the name of an array")
     add("--zeros-missing", action="store_true", help="leave the data's zeros out")

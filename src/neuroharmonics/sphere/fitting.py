@@ -126,7 +126,8 @@ class HarmonicFitter:
 
     def _check(self, condition: float) -> None:
         if condition > SHAKY_CONDITION:
-            cure = f"Degrees up to about {min(safe_degree(self.sphere), self.degree - 1)} are safe."
+            safe = min(safe_degree(self.sphere), self.degree - 1)
+            cure = f"Lower it. Degrees up to about {safe} are safe, and higher ones often are."
             if np.isinf(condition):
                 raise InputError(
                     f"Degree {self.degree} is more than the sphere's vertices support: in places "

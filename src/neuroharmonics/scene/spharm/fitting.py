@@ -33,8 +33,7 @@ from neuroharmonics.sphere import (
     select_degree,
 )
 from neuroharmonics.sphere.harmonics import checked_degree
-
-_POOR_FIT = 0.1  # of the radius of the sphere that has the surface's area
+from neuroharmonics.stats.degrees import POOR_FIT
 
 
 @job
@@ -159,8 +158,8 @@ def fit_spharm(
     summary.remarks.append(
         "Smoothing flattens folds, and so lowers the area. Compare subjects only at equal settings."
     )
-    if rms > _POOR_FIT * radius:
-        _notify_of_poor_fit(surface, mapped.sphere.points, points, radius)
+    if rms > (most := POOR_FIT * np.sqrt(mapped.surface.area)):
+        _notify_of_poor_fit(surface, mapped.sphere.points, points, most)
     if selection is not None:
         _report_selection(summary, selection)
         if values is not None:
@@ -242,10 +241,10 @@ def _notify_of_sides(source: Node, others: dict[str, Node | None]) -> None:
             )
 
 
-def _notify_of_poor_fit(fit: Coefficients, directions: Array, points: Array, radius: float) -> None:
+def _notify_of_poor_fit(fit: Coefficients, directions: Array, points: Array, most: float) -> None:
     """Judged without the weights: strong smoothing is the user's choice."""
     rms = _rms_distance(fit.evaluate(directions), points)
-    if rms > _POOR_FIT * radius:
+    if rms > most:
         notify(
             f"At degree {fit.degree} the fit is poor: even without smoothing it lies "
             f"{as_text(rms, 'mm')} mm from the input (RMS). Raise the degree, or check the sphere."

@@ -103,6 +103,11 @@ def smooth_on_sphere(
         pictures=[SurfacePicture(array, mapped.surface, maps, array)],
         headline=f"Smoothed {array} with a FWHM of {width_text(weight, smoother.degree, radius)}.",
     )
+    if estimator is None and smoother.estimator == "quadrature":
+        summary.remarks.append(
+            "Some vertices lie too far apart for least squares with this kernel, so each value is "
+            "a plain weighted mean of the vertices (quadrature)."
+        )
     return SphereSmoothingResult(result, mapped.add_sphere(scene, summary), summary)
 
 
