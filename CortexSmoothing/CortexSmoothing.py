@@ -48,10 +48,13 @@ class CortexSmoothingFileReader(FileReader):
 class CortexSmoothingLogic(ModuleLogic):
     """The jobs on ``slicer.mrmlScene``. Each takes nodes, and has help: ``help(logic.smoothMap)``.
 
-    >>> smoothed = CortexSmoothingLogic().smoothMap(model, "thickness", fwhm=10).model
+    >>> smoothed = CortexSmoothingLogic().smoothMap(model, "thickness", fwhm_mm=10).model
     """
 
     smoothMap = scene_method("smooth_map")
+    smoothFiles = scene_method("smooth_files")
+    frameCount = scene_method("frame_count")
+    showFrame = scene_method("show_frame")
     makeBasis = scene_method("make_basis")
     describeBasis = scene_method("describe_basis")
     modeCount = scene_method("mode_count")
@@ -75,9 +78,16 @@ class CortexSmoothingWidget(ModuleWidget):
     logicClass = CortexSmoothingLogic
 
     def connectControls(self) -> None:
+        from neuroharmonics.panels.series import SeriesTasks
+
+        self._series = SeriesTasks(self)
         self.ui.browse_mode.connect("valueChanged(double)", self._showMode)
         self.ui.placeTracePoints.connect("clicked()", self._placePoints)
         self.ui.placeBoundaryPoints.connect("clicked()", self._placePoints)
+
+    def onApply(self) -> None:
+        if self.form.get("panel_task") != "smoothFiles" or self._series.may_write():
+            ModuleWidget.onApply(self)
 
     def loadSample(self) -> None:
         white, pial, t1 = map(
@@ -108,6 +118,7 @@ class CortexSmoothingWidget(ModuleWidget):
             self.form.set(reconstructMap_coefficients=result.model)
         elif task == "smoothMap":
             self.form.set(pasteMap_patch=result.model, pasteMap_array=result.array)
+            self._series.follow(arguments["model"], result)
         elif task == "trace":
             curves = self.form.get("cutPatch_boundary") or []
             self.form.set(cutPatch_boundary=[*curves, result.curve])
@@ -122,6 +133,7 @@ class CortexSmoothingWidget(ModuleWidget):
             self.form.set(surface=result.nodes[0], map=result.array or "")
 
     def refreshed(self) -> None:
+        self._series.refresh()
         count = self.logic.modeCount(self.form.get("basis"))
         self.ui.browse_mode.enabled = count > 0
         if count and self.ui.browse_mode.maximum != count - 1:
@@ -158,7 +170,7 @@ class CortexSmoothingTest(ScriptedLoadableModuleTest):
     def test_smoothing_keeps_the_mean_and_lowers_the_spread(self) -> None:
         logic, nodes = CortexSmoothingLogic(), neuroharmonics.nodes
         cortex = logic.loadSampleFile("lh_pial.vtp")
-        smoothed = logic.smoothMap(cortex, "thickness", fwhm=20).model
+        smoothed = logic.smoothMap(cortex, "thickness", fwhm_mm=20).model
 
         areas = nodes.surface_of(cortex).vertex_areas
         before, after = nodes.map_of(cortex, "thickness"), nodes.map_of(smoothed, "thickness")

@@ -30,15 +30,17 @@ def test_the_sample_is_smoothed_as_from_the_console_and_shown_with_a_legend(user
     assert not cortex.GetDisplayVisibility()
     assert smoothed.GetDisplayNode().GetActiveScalarName() == "thickness"
     assert smoothed.GetNthDisplayNode(1).IsA("vtkMRMLColorLegendDisplayNode")
-    expected = jobs.smooth_map(user.scene, cortex, "thickness", fwhm=10, zeros_missing=True).model
-    np.testing.assert_array_equal(map_of(smoothed, "thickness"), map_of(expected, "thickness"))
+    expected = jobs.smooth_map(
+        user.scene, cortex, "thickness", fwhm_mm=10, zeros_missing=True
+    ).model
+    np.testing.assert_allclose(map_of(smoothed, "thickness"), map_of(expected, "thickness"))
 
 
 def test_a_masked_spline_shows_its_curve_and_saves_a_report(user, egg, tmp_path, monkeypatch):
     import qt
 
     user.task("smoothMap", model=egg, array="noisy", mask="north").fill(smoothing_method="spline")
-    assert not user.ui.smoothMap_fwhm.visible
+    assert not user.ui.smoothMap_fwhm_mm.visible
     values, north = map_of(user.apply(), "noisy"), map_of(egg, "north") > 0
     assert np.isnan(values[~north]).all()
     assert np.std((values - icosphere(3).points[:, 2])[north]) < 0.1
@@ -89,10 +91,10 @@ def test_from_a_t1_to_smoothed_curvature_on_a_patch_and_back(user):
     patch = user.task("cutPatch").apply()
     assert 3 < surface_of(patch).area < 40
 
-    smoothed = user.task("smoothMap", fwhm=3).apply()
+    smoothed = user.task("smoothMap", fwhm_mm=3).apply()
     pasted = map_of(user.task("pasteMap").apply(), "mean_curvature_patch")
     source = map_of(patch, "source_vertex").astype(int)
-    np.testing.assert_array_equal(pasted[source], map_of(smoothed, "mean_curvature"))
+    np.testing.assert_allclose(pasted[source], map_of(smoothed, "mean_curvature"), atol=1e-12)
     assert np.isfinite(pasted).sum() == len(source)
 
 

@@ -103,12 +103,12 @@ def test_settings_survive_saving_closing_and_loading(open_panel, tmp_path, name)
 
 
 def test_a_scene_closed_from_another_module_is_picked_up_on_return(open_panel):
-    user = open_panel("CortexSmoothing").task("smoothMap", fwhm=25)
+    user = open_panel("CortexSmoothing").task("smoothMap", fwhm_mm=25)
     user.widget.exit()
     user.widget.parent.setProperty("isEntered", False)
     user.scene.Clear(0)
     user.widget.enter()
-    assert user.ui.smoothMap_fwhm.value == 10
+    assert user.ui.smoothMap_fwhm_mm.value == 10
 
 
 @every_module

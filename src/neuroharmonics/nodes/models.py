@@ -43,12 +43,19 @@ def map_names(model: Node) -> list[str]:
 
 def map_of(model: Node, name: str) -> Array:
     """A float64 copy of a model's point array: (vertices,), or (vertices, maps) for several."""
+    return np.array(map_view(model, name), dtype=np.float64)
+
+
+def map_view(model: Node, name: str) -> Array:
+    """The same without a copy, in its own type and read-only: a series can take a gigabyte."""
     array = _polydata_of(model).GetPointData().GetArray(name) if isinstance(name, str) else None
     if array is None:
         names = map_names(model)
         cure = f"Choose one of: {listed(names)}." if names else "It has none: load a map onto it."
         raise InputError(f'"{model.GetName()}" has no map named {name!r:.60}. {cure}')
-    return np.array(vtk_to_numpy(array), dtype=np.float64)
+    view = vtk_to_numpy(array)
+    view.flags.writeable = False
+    return view
 
 
 def set_map(model: Node, name: str, values: Array) -> None:

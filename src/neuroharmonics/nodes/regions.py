@@ -1,5 +1,6 @@
 """Parcellations and masks: maps of whole numbers that may have names."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.models import map_of
+
+_NUMBER = r"-?\d+(\.\d*)?(e[-+]?\d+)?"
 
 
 def set_region_names(model: Node, array: str, names: Mapping[int, str]) -> None:
@@ -46,15 +49,24 @@ def region_of(model: Node, array: str, labels: Sequence[int | str] = ()) -> Arra
     values = map_of(model, array)
     if values.ndim != 1:
         raise InputError(f'"{array}" holds {values.shape[1]} maps. A region needs a single one.')
+    return region_in(values, region_names(model, array), labels, array)
+
+
+def region_in(
+    values: Array, names: Mapping[int, str], labels: Sequence[int | str], array: str
+) -> Array:
+    """`region_of` for `values` (vertices,) with their `names`. Messages call them `array`."""
     labels = [labels] if isinstance(labels, int | str) else labels
     if not len(labels):
         return values > 0
-    names = region_names(model, array)
     by_name = {name.casefold(): value for value, name in names.items()}
     inside = np.zeros(len(values), dtype=bool)
     for label in labels:
         word = str(label).strip().casefold()
-        number = int(word) if word.removeprefix("-").isdecimal() else by_name.get(word, np.nan)
+        is_number = re.fullmatch(r"-?\d+", word) or (
+            word not in by_name and re.fullmatch(_NUMBER, word)
+        )
+        number = float(word) if is_number else by_name.get(word, np.nan)
         if not (values == number).any():
             present = np.unique(values[np.isfinite(values)])
             choices = listed((names.get(int(value), f"{value:g}") for value in present), 40)

@@ -1,5 +1,6 @@
 """What the smoothing jobs share: reading a mask, and showing a map beside its original."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,33 +8,64 @@ import numpy as np
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import scale_for, value_limits
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import SurfacePicture
+from neuroharmonics.files.maps.description import description_of, set_description
+from neuroharmonics.files.origins import origin_of, set_origin
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model
 from neuroharmonics.nodes.regions import region_of
 
+# A map has no unit of its own. Only a plain thickness is sure to be in millimetres.
+_LENGTHS = r"(?i)^([lr]h[._])?thickness$"
+
 
 def mask_of(model: Node, mask: str | None, labels: Sequence[int | str]) -> Array | None:
     """The vertices to keep, or None for all."""
     if mask:
         return region_of(model, mask, labels)
-    if len(labels):
-        raise InputError("Labels were chosen but no mask. Give the parcellation as the mask.")
+    require_no_labels(labels)
     return None
 
 
+def require_no_labels(labels: Sequence[int | str]) -> None:
+    if np.size(labels):
+        raise InputError("Labels were chosen but no mask. Give the parcellation as the mask.")
+
+
+def notify_of_labels(name: str) -> None:
+    notify(
+        f'"{name}" is a parcellation, and averages of its label numbers mean nothing. '
+        "Was it meant as the mask?"
+    )
+
+
 def add_result(
-    scene: Scene, surface: Surface, name: str, array: str, stages: Mapping[str, Array]
+    scene: Scene,
+    surface: Surface,
+    name: str,
+    array: str,
+    stages: Mapping[str, Array],
+    *,
+    source: Node | None = None,
 ) -> tuple[Node, SurfacePicture]:
-    """A model that shows the last of `stages` as `array`, and a picture of them all."""
+    """A model that shows the last of `stages` as `array`, and a picture of them all.
+
+    It takes over what the `source` model knows of its hemisphere and of its own `array`.
+    """
     *_, result = stages.values()
     firsts = {label: values.reshape(len(values), -1)[:, 0] for label, values in stages.items()}
     *_, shown = firsts.values()
     colours = scale_for(shown)
     limits = value_limits(np.concatenate(list(firsts.values())), colours)
     model = add_model(scene, surface, name, {array: result})
-    show_map(model, array, colours=colours, limits=limits)
+    if source is not None:
+        set_description(model, array, description_of(array, source))
+        set_origin(model, origin_of(source))
+    unit = "mm" if re.search(_LENGTHS, array) else ""
+    legend = f"{array} ({unit})" if unit else array
+    show_map(model, array, title=legend, colours=colours, limits=limits)
     title = array if result.size == len(result) else f"{array}, first of {result.shape[1]} maps"
-    return model, SurfacePicture(title, surface, firsts, colours=colours, limits=limits)
+    return model, SurfacePicture(title, surface, firsts, unit, colours, limits)

@@ -5,22 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.errors import InputError
-from neuroharmonics.core.notices import notify
-from neuroharmonics.core.pictures import Plot
 from neuroharmonics.core.progress import Progress, silent
 from neuroharmonics.core.renamed import either
-from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.summary import Summary
 from neuroharmonics.core.zeros import without_zeros
-from neuroharmonics.laplace import HeatSmoother, SplineFit, SplineSmoother
-from neuroharmonics.mesh import Surface
+from neuroharmonics.files.maps.description import description_of
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import map_of, surface_of
 from neuroharmonics.nodes.regions import own_region_names
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.smoothing.basis_node import basis_of
-from neuroharmonics.scene.smoothing.maps import add_result, mask_of
+from neuroharmonics.scene.smoothing.maps import add_result, mask_of, notify_of_labels
+from neuroharmonics.scene.smoothing.method import Method, Smoother, Tally, describe
 
 
 @dataclass(frozen=True)
@@ -48,105 +44,71 @@ def smooth_map(
     labels: Sequence[int | str] = (),
     zeros_missing: bool = False,
     fill: bool = False,
+    exact: bool = False,
     fwhm: float | None = None,
     progress: Progress = silent,
 ) -> SmoothingResult:
-    """Smooth a point array of one or several maps: by heat if `fwhm_mm` is given, or else by
-    a spline with `gamma` (a number, or "auto") and `penalty` ("gradient" or "laplacian").
+    """Smooth a model's map along its surface: by heat if `fwhm_mm` is given, or else by a spline.
 
-    All modes are used unless `modes` or `basis` (a model from `make_basis`) is given. `weights`
-    and `mask` name point arrays. The mask keeps the vertices with one of `labels`, or else those
-    above 0, and the result is NaN outside it. NaN is missing, and so is 0 if `zeros_missing`;
-    missing vertices stay NaN unless `fill` is set.
+    For long series, CIFTI and many files, `smooth_files` needs far less memory.
+
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+        The surface, in millimetres.
+    array : str
+        A point array of one map, or of several (vertices × maps). NaN is missing. If it came
+        from CIFTI, the vertices that the file left out are outside the mask.
+    gamma : float or "auto"
+        The spline's weight of roughness. "auto" chooses it by cross-validation.
+    fwhm_mm : float
+        The heat kernel's full width at half maximum, in mm.
+    penalty : "gradient" or "laplacian"
+        The spline's measure of roughness.
+    modes : int
+        Use only this many modes, instead of all.
+    basis : vtkMRMLModelNode
+        A model from `make_basis` to take the modes from. It brings its own mask.
+    weights : str
+        A point array of how much each vertex counts, such as 1 / variance.
+    mask : str
+        A point array that is above 0 where to smooth. Nothing crosses its edge, and the result
+        is NaN outside.
+    labels : list of int or str
+        Keep only these labels of the mask, by number or name.
+    zeros_missing : bool
+        Treat 0 as no value.
+    fill : bool
+        Estimate the missing values, which otherwise stay NaN.
+    exact : bool
+        Never take heat smoothing's faster route for many maps, which is within 0.1% of exact.
+    fwhm : float
+        The older name of `fwhm_mm`.
+
+    Returns
+    -------
+    SmoothingResult
+        `model` is a new vtkMRMLModelNode with the smoothed maps as `array`.
     """
-    fwhm = either(fwhm_mm=fwhm_mm, fwhm=fwhm)
-    if fwhm is not None and (gamma != "auto" or penalty != "gradient"):
-        raise InputError(
-            "An FWHM asks for heat smoothing, but γ and the penalty belong to the spline. "
-            "Give one or the other."
-        )
+    stored = None if basis is None else basis_of(basis)
+    width = either(fwhm_mm=fwhm_mm, fwhm=fwhm)
+    method = Method(gamma, width, penalty, modes, stored, fill, exact)
     surface, values = surface_of(model), map_of(model, array)
     if own_region_names(model, array):
-        notify(
-            f'"{array}" is a parcellation, and averages of its label numbers mean nothing. '
-            "Was it meant as the mask?"
-        )
+        notify_of_labels(array)
     inside = mask_of(model, mask, labels)
-    trust = map_of(model, weights) if weights else None
-    stored = None if basis is None else basis_of(basis)
-    if fwhm is None:
-        spline = SplineSmoother(surface, mask=inside, penalty=penalty, modes=modes, basis=stored)
-        fit = spline.smooth(
-            values,
-            gamma=gamma,
-            weights=trust,
-            zeros_missing=zeros_missing,
-            fill=fill,
-            progress=progress,
-        )
-        smoothed, summary = fit.values, _describe_spline(fit)
-    else:
-        heat = HeatSmoother(surface, fwhm, mask=inside, modes=modes, basis=stored)
-        smoothed = heat.smooth(
-            values, weights=trust, zeros_missing=zeros_missing, fill=fill, progress=progress
-        )
-        figures = [
-            Figure("method", "Method", "heat"),
-            Figure("fwhm_mm", "FWHM", float(fwhm), "mm"),
-            Figure("fwhm", "FWHM", float(fwhm), "mm", shown=False),
-        ]
-        summary = Summary("Heat smoothing", figures)
+    if description_of(array, model).masked and stored is None:
+        listed = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
+        inside = listed if inside is None else inside & listed
+    smoother = Smoother(method, surface, inside, map_of(model, weights) if weights else None)
+    values = without_zeros(values, zeros_missing, smoother.inside)
+    smoothed = smoother.smooth(values, progress)
 
-    used = modes or (stored.mode_count if stored else "all")
-    counted, inside = surface, stored.mask if stored else inside
-    values = without_zeros(values, zeros_missing, inside)
-    if inside is not None:  # A vertex on the mask's edge has only its inner triangles' area.
-        counted = Surface(surface.points, surface.triangles[inside[surface.triangles].all(axis=1)])
-    summary.figures += [Figure("modes", "Modes", used), *_changes(counted, values, smoothed)]
+    tally = Tally(maps=values.size // len(values))
+    tally.add(smoother.areas, values, smoothed)
+    what = f'"{array}"' if tally.maps == 1 else f'the {tally.maps:,} maps of "{array}"'
+    summary = describe(method, smoother.fit, tally, what, used_kernel=smoother.used_kernel)
     name, stages = f"{model.GetName()} smoothed", {"Before": values, "After": smoothed}
-    result, picture = add_result(scene, surface, name, array, stages)
+    result, picture = add_result(scene, surface, name, array, stages, source=model)
     summary.pictures.append(picture)
     return SmoothingResult(result, array, summary)
-
-
-def _describe_spline(fit: SplineFit) -> Summary:
-    figures = [
-        Figure("method", "Method", "spline"),
-        Figure("gamma", "γ (by cross-validation)" if fit.curve else "γ", fit.gamma),
-        Figure("length", "Smoothing length", fit.length, "mm"),
-        Figure("degrees_of_freedom", "Effective degrees of freedom", fit.degrees_of_freedom),
-    ]
-    summary = Summary("Spline smoothing", figures)
-    if curve := fit.curve:
-        title = "Generalised cross-validation"
-        scores = {"Score": curve.scores}
-        summary.plots.append(
-            Plot(title, "γ", "GCV score", curve.gammas, scores, log_x=True, mark=fit.gamma)
-        )
-        columns = {
-            "γ": curve.gammas,
-            "Length (mm)": curve.lengths,
-            "Degrees of freedom": curve.degrees_of_freedom,
-            **scores,
-        }
-        # Every eighth row, counted from the chosen one, is enough to read.
-        rows = slice(int(np.argmin(curve.scores)) % 8, None, 8)
-        summary.tables.append(Table(title, {name: data[rows] for name, data in columns.items()}))
-    return summary
-
-
-def _changes(surface: Surface, before: Array, after: Array) -> list[Figure]:
-    before, after = (values.reshape(len(values), -1) for values in (before, after))
-    present, known = np.isfinite(before), np.isfinite(after)
-    both = present & known
-    areas = surface.vertex_areas / (surface.vertex_areas @ both).sum()
-    change = np.where(both, after - before, 0.0)
-    mean = float((areas @ np.where(both, before, 0.0)).sum())
-    return [
-        Figure("maps", "Maps", before.shape[1]),
-        Figure("filled", "Values filled in", int((known & ~present).sum())),
-        Figure("missing", "Values missing or masked out", int((~known).sum())),
-        Figure("mean_before", "Area-weighted mean before", mean),
-        Figure("mean_after", "Area-weighted mean after", mean + float((areas @ change).sum())),
-        Figure("rms_change", "RMS change", float(np.sqrt((areas @ change**2).sum()))),
-    ]

@@ -7,11 +7,14 @@ import numpy as np
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.pictures import Plot
+from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.laplace import Basis
 from neuroharmonics.laplace.basis import check_modes, mesh_signature, require_same_mesh
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import map_of, store_array, stored_array, surface_of
+from neuroharmonics.nodes.tables import table_of
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.smoothing.basis_node import basis_of
 from neuroharmonics.scene.smoothing.maps import add_result
@@ -34,25 +37,45 @@ class SpectrumResult:
 def decompose_map(
     scene: Scene, model: Node, array: str, basis: Node, *, zeros_missing: bool = False
 ) -> SpectrumResult:
-    """The coefficients ∫fφ of a point array in `basis`, a model from `make_basis`.
+    """The coefficients ∫fφ of a map in a basis. They are also the summary's table.
 
-    They are also the summary's table. Missing values are first interpolated, with a notice.
+    Parameters
+    ----------
+    model : vtkMRMLModelNode
+        The surface that the basis was computed on.
+    array : str
+        A point array of one map, or of several (vertices × maps). Missing values are first
+        interpolated, with a notice.
+    basis : vtkMRMLModelNode
+        A model from `make_basis` or `load_basis`.
+    zeros_missing : bool
+        Treat 0 as no value.
+
+    Returns
+    -------
+    SpectrumResult
+        `coefficients` are (modes,) or (modes, maps), in the map's unit times mm. `model` is a new
+        vtkMRMLModelNode that keeps them, and shows what they rebuild as `array`.
     """
     stored, values = basis_of(basis), map_of(model, array)
     what = f'The basis "{basis.GetName()}"'
     require_same_mesh(mesh_signature(stored.surface), surface := surface_of(model), what)
-    if zeros_missing:
-        values[values == 0] = np.nan
+    values = without_zeros(values, zeros_missing, stored.mask)
     coefficients = stored.coefficients(values)
     rebuilt = stored.reconstruct(coefficients)
     stages = {"Map": values, f"From {stored.mode_count} modes": rebuilt}
-    node, picture = add_result(scene, surface, f"{model.GetName()} spectrum", array, stages)
+    node, picture = add_result(
+        scene, surface, f"{model.GetName()} spectrum", array, stages, source=model
+    )
     summary = _describe("Spectral coefficients", node, stored, coefficients)
     errors = (values - rebuilt).reshape(len(values), -1)
     known = np.isfinite(errors)
     areas = surface.vertex_areas
     rms = np.sqrt((areas @ np.where(known, errors, 0.0) ** 2).sum() / (areas @ known).sum())
     summary.figures.append(Figure("rms_residual", "RMS of what the modes leave out", float(rms)))
+    summary.headline = (
+        f'{stored.mode_count:,} modes rebuild "{array}" to within {as_text(float(rms))} (RMS).'
+    )
     summary.pictures.append(picture)
     return SpectrumResult(node, array, coefficients, summary)
 
@@ -63,7 +86,20 @@ def reconstruct_map(
 ) -> SpectrumResult:
     """The map Σ cφ over the first `modes` modes of `basis`, as the array "reconstruction".
 
-    `coefficients` is a model from `decompose_map`, a table like its summary's, or an array.
+    Parameters
+    ----------
+    basis : vtkMRMLModelNode
+        A model from `make_basis` or `load_basis`.
+    coefficients : vtkMRMLModelNode, vtkMRMLTableNode, Table or array
+        A model from `decompose_map`; a table like its summary's, which may have been edited to
+        filter the map; or an array (modes,) or (modes, maps).
+    modes : int
+        Use only the first so many.
+
+    Returns
+    -------
+    SpectrumResult
+        `model` is a new vtkMRMLModelNode with the map as `array`.
     """
     stored = basis_of(basis)
     numbers, eigenvalues = _coefficients_in(coefficients)
@@ -82,6 +118,7 @@ def reconstruct_map(
     array, stages = "reconstruction", {f"From {len(numbers)} modes": rebuilt}
     node, picture = add_result(scene, stored.surface, f"{basis.GetName()} map", array, stages)
     summary = _describe("Map from coefficients", node, stored, numbers)
+    summary.headline = f"The map was rebuilt from {len(numbers):,} of {stored.mode_count:,} modes."
     summary.pictures.append(picture)
     return SpectrumResult(node, array, numbers, summary)
 
@@ -102,7 +139,7 @@ def _describe(title: str, node: Node, basis: Basis, coefficients: Array) -> Summ
     return Summary(
         title,
         figures=[Figure("modes", "Modes", count), Figure("maps", "Maps", maps.shape[1])],
-        tables=[Table("Coefficients", table)],
+        tables=[Table("Coefficients", table, main_columns=list(table)[:6])],
         plots=[plot] if power["Power"].any() else [],
     )
 
@@ -111,6 +148,8 @@ def _coefficients_in(source: Node | Table | Array) -> tuple[Array, Array | None]
     """The coefficients, and the eigenvalues that came with them."""
     if isinstance(source, np.ndarray | list | tuple):
         return np.atleast_1d(np.asarray(source, dtype=np.float64)), None
+    if not isinstance(source, Table) and hasattr(source, "GetTable"):
+        source = table_of(source)
     if isinstance(source, Table):
         maps, eigenvalues = _from_table(source)
     elif (rows := stored_array(source, _STORED)) is not None:
