@@ -24,6 +24,9 @@ def names_in(path):
         "colour,label,name\n#ff0000,1,Putamen\n#00ff00,2,Caudate\n",
         "label,name\n1.000000000000000000e+00,Putamen\n2.000000000000000000e+00,Caudate\n",
         "1e0 Putamen\n2.0E+00 Caudate\n",
+        "1 Putamen 7011\n2 Caudate 7001\n",
+        "1 Putamen 236 13 176\n2 Caudate 122 186 220\n",
+        "1 Putamen 0.9 0.1 0.7 1.0\n2 Caudate 0.5 0.7 0.9 1.0\n",
         "V1,V2\n1,Putamen\n2,Caudate\n",
         "#ctTissueType 0 unknown 0 0 0 0\n1 Putamen 236 13 176 0 2\n2 Caudate 122 186 220 0 -1\n",
         "1 Putamen 236 13 176 0 2\n2 Caudate 122 186 220 0  # no tissue type\n",
@@ -38,6 +41,8 @@ def test_a_tissue_type_is_no_colour_and_a_name_may_end_in_a_number(saved):
     table = read_label_names(saved("a.ctab", "17 Left-Hippocampus 220 216 20 0 2\n"))
     assert table == {17: ("Left-Hippocampus", pytest.approx((220 / 255, 216 / 255, 20 / 255)))}
     assert names_in(saved("a.txt", "1 Area 4 9 9 9 0\n2 Area 6 9 9 9 0\n"))[2] == "Area 6"
+    assert names_in(saved("a.txt", "1 CA 9 9 9 0\n2 Left putamen 9 9 9 0\n"))[2] == "Left putamen"
+    assert names_in(saved("a.csv", "name,label\n4,1\n6,2\n3a,3\n")) == {1: "4", 2: "6", 3: "3a"}
     assert names_in(saved("a.txt", "1 Contact #1\n2 Contact #2 # the lowest\n"))[2] == "Contact #2"
 
 

@@ -15,11 +15,14 @@ from neuroharmonics.files.text import read_text
 
 Entry = tuple[int, str, Colour | None]
 
-_VALUE, _RGB = r"(?P<value>-?\d+(\.\d*)?([eE][+-]?\d+)?)", r"(?P<rgb>(\s+\d+){3})"
+_VALUE, _RGB = r"(?P<value>-?\d+(\.\d*)?([eE][+-]?\d+)?)", r"(?P<rgb>(\s+\d+(\.\d*)?){3})"
 _ITK_SNAP = re.compile(rf'{_VALUE}{_RGB}(\s+[\d.]+){{3}}\s+"(?P<name>.*)"')
-_SLICER_OR_FREESURFER = re.compile(rf"{_VALUE}\s+(?P<name>.+?){_RGB}\s+\d+")
+_SLICER_OR_FREESURFER = re.compile(rf"{_VALUE}\s+(?P<name>.+?){_RGB}\s+[\d.]+")
 _WITH_TISSUE_TYPE = re.compile(rf"{_VALUE}\s+(?P<name>\S+){_RGB}\s+\d+(\s+-?\d\d?)?")
+_WITHOUT_OPACITY = re.compile(rf"{_VALUE}\s+(?P<name>\S+){_RGB}")
+_WITH_CODE = re.compile(rf"{_VALUE} +(?P<name>[^\s,;]+) +\d{{3,}}(?P<rgb>)")  # As AAL's
 _NUMBER_AND_NAME = re.compile(rf"{_VALUE} +(?P<name>[^,;\t]+)(?P<rgb>)")
+_LAYOUTS = (_ITK_SNAP, _WITH_TISSUE_TYPE, _SLICER_OR_FREESURFER, _WITHOUT_OPACITY, _WITH_CODE)
 _COMMENT = re.compile(r"^\s*#.*|\s#(?!\d{1,4}\b).*")  # "Contact #2" is a name.
 
 _HEXADECIMAL = re.compile(r"#[0-9a-fA-F]{6}")
@@ -56,31 +59,32 @@ def _from_lines(text: str) -> list[Entry]:
     """Empty unless the lines follow one of the layouts that have no header."""
     numbered = enumerate((_COMMENT.sub("", line).strip()[:1000] for line in text.split("\n")), 1)
     lines = {number: line for number, line in numbered if line}
-    if not re.search(r"\d", next(iter(lines.values()), "")):
+    if re.match(r"\W*[^\W\d]{2}", next(iter(lines.values()), "")):  # A header or a title
         return []
-    for layout in (_ITK_SNAP, _WITH_TISSUE_TYPE, _SLICER_OR_FREESURFER, _NUMBER_AND_NAME):
+    for layout in (*_LAYOUTS, _NUMBER_AND_NAME):
         matches = {number: layout.fullmatch(line) for number, line in lines.items()}
         wrong = [n for n, m in matches.items() if not m or whole_number(m["value"]) is None]
         found = [match for match in matches.values() if match]
         if 2 * len(found) < len(lines):
             continue
-        if layout is _WITH_TISSUE_TYPE and not _has_tissue_types(text, found, len(lines)):
+        # If the first words repeat, a number after them belongs to the name: "Area 1", "Area 2".
+        repeats = len({match["name"] for match in found}) < len(found)
+        if layout in (_WITH_TISSUE_TYPE, _WITH_CODE) and repeats and "#ctTissueType" not in text:
+            continue
+        if wrong and layout in (_WITH_TISSUE_TYPE, _WITH_CODE):  # Some names may have spaces.
             continue
         if wrong:
             raise InputError(
                 f"line {wrong[0]}, {lines[wrong[0]][:60]!r}, does not give a label as the other "
                 "lines do. Correct or remove it."
             )
-        return [
-            (int(float(m["value"])), m["name"], _colour(list(map(float, m["rgb"].split()))))
-            for m in found
-        ]
+        return [(int(float(m["value"])), m["name"], _written_colour(m["rgb"])) for m in found]
     return []
 
 
-def _has_tissue_types(text: str, found: list[re.Match[str]], lines: int) -> bool:
-    """A seventh column is FreeSurfer's, unless the names end in numbers: "Area 1", "Area 2"."""
-    return "#ctTissueType" in text or len({match["name"] for match in found}) == lines
+def _written_colour(text: str) -> Colour | None:
+    channels = list(map(float, text.split()))
+    return _colour(channels, 1 if "." in text and max(channels) <= 1 else 255)
 
 
 def _from_json(text: str) -> list[Entry]:
@@ -106,16 +110,16 @@ def _from_sheet(sheet: Sheet, file: Path) -> list[Entry]:
     columns = range(max((len(row.cells) for row in rows), default=0))
     numbers = {c: [whole_number(row.cell(c)) for row in rows] for c in columns}
     whole = {c: found for c, found in numbers.items() if 2 * found.count(None) <= len(rows)}
-    worded = [c for c in columns if c not in whole and any(_is_name(r.cell(c)) for r in rows)]
-    if not whole or not worded:
+    keys = [heading_key(cell) for cell in above[-1].cells] if above else []
+    if len(keys) == len(columns) - 1 and 1 in whole and _counts_rows(numbers[0]):
+        keys.insert(0, "")  # R writes no heading above its row numbers.
+    value = _value_column(whole, dict(enumerate(keys)), file) if whole else None
+    worded = [c for c in columns if c != value and any(_is_name(row.cell(c)) for row in rows)]
+    if value is None or not worded:
         raise InputError(
             "it is not a table of label names. Give a colour table, or a CSV file in which every "
             "row has a label's number and its name."
         )
-    keys = [heading_key(cell) for cell in above[-1].cells] if above else []
-    if len(keys) == len(columns) - 1 and 1 in whole and _counts_rows(numbers[0]):
-        keys.insert(0, "")  # R writes no heading above its row numbers.
-    value = _value_column(whole, dict(enumerate(keys)), file)
     name = next((c for c in worded if "name" in "".join(keys[c : c + 1])), worded[0])
     if above and len(above[-1].cells) > 1:
         _check_header(above[-1], value, name, file)
@@ -139,7 +143,7 @@ def _counts_rows(numbers: list[int | None]) -> bool:
 def _value_column(whole: dict[int, list[int | None]], keys: dict[int, str], file: Path) -> int:
     """The column of the labels' numbers, which is not the row index that pandas or R adds."""
     colours = {key for names in _COLOUR_HEADINGS for key in (*names, "a", "alpha", "colora")}
-    first, *others = [c for c in whole if keys.get(c) not in colours] or list(whole)
+    first, *others = [c for c in whole if keys.get(c) not in {*colours, "name"}] or list(whole)
     others = [c for c in others if len(set(whole[c])) == len(whole[c])]
     counter = keys.get(first) in _COUNTER_HEADINGS and (
         keys[first] != "index" or _counts_rows(whole[first])

@@ -77,7 +77,7 @@ def is_comment(row: Row) -> bool:
 
 def is_numbered(row: Row) -> bool:
     """Whether a row starts with a name like "#2", which is no comment."""
-    return bool(re.fullmatch(r"# ?\d+\w?", row.cells[0]))
+    return bool(re.fullmatch(r"# ?\d+\w?" if row.cells[1:] else r"#\d+", row.cells[0]))
 
 
 def heading_key(heading: str) -> str:

@@ -3,10 +3,14 @@
 import os
 import re
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+
+# The log and standard error belong to the whole process.
+_ONE_THREAD = threading.RLock()
 
 
 class Log:
@@ -36,7 +40,7 @@ def plain_cause(message: str) -> str:
 def captured_log() -> Iterator[Log]:
     """Collect VTK's messages, and drop what C++ libraries print directly on standard error."""
     log = Log()
-    with ExitStack() as restore:
+    with _ONE_THREAD, ExitStack() as restore:
         restore.callback(vtkOutputWindow.SetInstance, vtkOutputWindow.GetInstance())
         vtkOutputWindow.SetInstance(log.window)
         with suppress(OSError, AttributeError):  # A windowed application may have no stderr.

@@ -72,6 +72,7 @@ class FileReader:
         return True
 
     def _load(self, path: str) -> tuple[Any, ...]:
+        from neuroharmonics.panels import views
         from neuroharmonics.scene.loading import lacks_surface, load_file
 
         scene, kind = slicer.mrmlScene, neuroharmonics.files.identify(path, look_at_voxels=False)
@@ -80,6 +81,8 @@ class FileReader:
             qt.QTimer.singleShot(_AFTER_THE_DROP_MS, self._finish_drop)
             return ()
         nodes = load_file(scene, path).nodes
+        if nodes[0].IsA("vtkMRMLScalarVolumeNode"):  # As Slicer's own reader does
+            views.show(nodes)
         for waiting in [each for each in self._waiting_maps if not lacks_surface(scene, each)]:
             self._waiting_maps.remove(waiting)
             load_file(scene, waiting)
