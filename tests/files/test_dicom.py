@@ -11,9 +11,9 @@ import slicer
 from neuroharmonics import files
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.nodes import add_volume, volume_of
-from neuroharmonics.nodes.transforms import from_vtk_matrix
 from neuroharmonics.nodes.volumes import modality_of
 from neuroharmonics.scene import load_file
+from support.by_slicer import series_by_slicer
 from support.dicom_files import (
     AXES,
     IJK_TO_RAS,
@@ -37,21 +37,6 @@ def assert_is(volume, values=PIXELS):
     np.testing.assert_allclose(volume.ijk_to_ras, IJK_TO_RAS, atol=1e-4)
 
 
-def by_slicer(paths):
-    """The values and matrix from the reader that Slicer's DICOM module uses."""
-    reader = slicer.vtkITKArchetypeImageSeriesScalarReader()
-    reader.SetArchetype(str(paths[0]))
-    for path in paths:
-        reader.AddFileName(str(path))
-    reader.SetSingleFile(0)
-    reader.SetOutputScalarTypeToNative()
-    reader.SetDesiredCoordinateOrientationToNative()
-    reader.SetUseNativeOriginOn()
-    reader.Update()
-    values = np.array(reader.GetOutput().GetPointData().GetScalars())
-    return values, np.linalg.inv(from_vtk_matrix(reader.GetRasToIjkMatrix()))
-
-
 @pytest.mark.parametrize(
     "fields",
     [
@@ -64,10 +49,10 @@ def by_slicer(paths):
 def test_a_series_in_any_order_lies_where_slicer_puts_it(fields, kind, read, tmp_path, notices):
     paths = write_series(tmp_path / "deep" / "down", PIXELS.astype(kind), **fields)
     (tmp_path / "README.txt").write_text("Not DICOM")
-    values, matrix = by_slicer(paths)
-    np.testing.assert_allclose(matrix, IJK_TO_RAS, atol=1e-4)
+    slicers = series_by_slicer(paths)
+    np.testing.assert_allclose(slicers.ijk_to_ras, IJK_TO_RAS, atol=1e-4)
     for path in tmp_path, paths[2]:
-        assert_is(read(path), values.reshape(PIXELS.shape))
+        assert_is(read(path), slicers.values)
     assert not notices
 
 
@@ -127,9 +112,10 @@ def test_losslessly_compressed_slices_are_read(compressor, read, tmp_path):
 
 def test_old_files_without_a_preamble_are_read(read, tmp_path):
     for path in write_series(tmp_path):
-        dataset = pydicom.dcmread(path)
-        dataset.preamble, dataset.file_meta = None, pydicom.dataset.FileMetaDataset()
-        pydicom.dcmwrite(path, dataset, implicit_vr=True, little_endian=True)
+        bare = pydicom.filebase.DicomBytesIO()
+        bare.is_little_endian = bare.is_implicit_VR = True
+        pydicom.filewriter.write_dataset(bare, pydicom.dcmread(path))
+        path.write_bytes(bare.getvalue())
     assert_is(read(tmp_path))
 
 
