@@ -6,7 +6,6 @@ from typing import Any
 
 import slicer
 
-import neuroharmonics
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.markups import point_labels
@@ -15,11 +14,11 @@ from neuroharmonics.nodes.volumes import labels_of
 
 
 def names_in(kind: str, source: Any) -> list[str]:
-    """The "maps", "segments", "labels", "points" or "columns" of `source`, if it has such."""
+    """The "maps", "segments", "labels", "points", "tests" or "variables" of `source`, if any."""
     if source is None:
         return []
-    if kind == "columns":
-        return _columns(source, os.path.getmtime(source) if os.path.exists(source) else None)
+    if kind in ("tests", "variables"):
+        return _columns(source, kind, os.path.exists(source) and os.path.getmtime(source))
     if isinstance(source, list):
         first, *others = (names_in(kind, node) for node in source)
         return [name for name in first if all(name in names for names in others)]
@@ -47,6 +46,8 @@ def _labels(node_id: str, last_change: object) -> list[str]:
 
 
 @lru_cache(maxsize=8)
-def _columns(path: str, last_change: object) -> list[str]:
+def _columns(path: str, kind: str, last_change: object) -> list[str]:
+    from neuroharmonics.scene.group.table import table_choices  # too slow for Slicer's start
+
     with collect_notices(forward=False):
-        return neuroharmonics.scene.group_table_columns(path)
+        return table_choices(path, kind)

@@ -15,7 +15,7 @@ def draw(figure: Any, plot: Plot) -> None:
         axes.plot(plot.x, values, style, label=name, markersize=4)
     if plot.mark is not None:
         axes.axvline(plot.mark, color="0.4", linestyle=":")
-    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+    axes.set(xlabel="" if plot.x_names else plot.x_label, ylabel=plot.y_label)
     axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from neuroharmonics.core.errors import InputError, require_choice
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -32,3 +34,12 @@ CORRECTIONS = {
         permutes=False,
     ),
 }
+
+
+def choose_correction(name: str, tfce: bool, permutations: int) -> Correction:
+    require_choice("The correction", name, ("auto", *CORRECTIONS))
+    if name == "auto":
+        name = "tfce" if tfce else "cluster" if permutations else "rft"
+    if CORRECTIONS[name].permutes and not permutations:
+        raise InputError(f'The correction "{name}" needs permutations. Give some.')
+    return CORRECTIONS[name]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.errors import InputError, require_choice
+from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.mesh import Surface
 from neuroharmonics.stats import assumptions
@@ -19,7 +19,7 @@ from neuroharmonics.stats.random_field import RandomField, hotelling_field
 from neuroharmonics.stats.resels import SearchRegion, region_from_kernel, region_from_residuals
 from neuroharmonics.stats.shuffling import Shuffler
 from neuroharmonics.stats.tfce import enhance, levels_of
-from neuroharmonics.stats.variance import VARIANCES, VarianceGroups, choose_variance, welch
+from neuroharmonics.stats.variance import VarianceGroups, check_variance, choose_variance, welch
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ def compare_maps(
     """
     check_permutations(permutations, seed, side, tfce)
     check_levels(alpha, cluster_forming_p)
-    require_choice("The variance", variance, VARIANCES)
+    check_variance(variance, design)
     if kernel_fwhm is not None and not 0 < kernel_fwhm < np.inf:
         raise InputError(f"The kernel's FWHM must be above 0, not {kernel_fwhm}.")
     values = np.asarray(values, dtype=np.float64)

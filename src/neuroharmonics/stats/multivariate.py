@@ -1,5 +1,6 @@
 """One test of a whole vector of coefficients."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,3 +52,15 @@ def hotelling(coefficients: Array, design: Design) -> HotellingTest:
     f = np.expm1(np.log1p(roots).sum() / power) * second / first
     p = special.fdtrc(first, second, f)
     return HotellingTest(float(df * roots.sum()), float(f), (first, float(second)), float(p))
+
+
+def inner_products(values: Array, functions: Array, areas: Array, inside: Array) -> Array:
+    """The integral of each subject's map times each of `functions` (v, k), over a mask."""
+    weighted = (functions * areas[:, None])[inside]
+    return np.array([row[inside] @ weighted for row in values])
+
+
+def shape_vectors(shapes: Sequence[Array], rotations: Sequence[Array], degree: int) -> Array:
+    """Each surface's coefficients (n, 3) of degrees 1 to `degree`, turned, as one row."""
+    pairs = zip(shapes, rotations, strict=True)
+    return np.array([(shape[1 : (degree + 1) ** 2] @ turn).ravel() for shape, turn in pairs])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.errors import InputError, require_choice
 from neuroharmonics.stats.design import Design
 from neuroharmonics.stats.model import LinearFit
 from neuroharmonics.stats.permutation import permute
@@ -71,17 +71,19 @@ def _changes(design: Design, codes: Array) -> bool:
     return bool(np.abs(design.observations(codes.astype(float))).max() > 1e-9)
 
 
+def check_variance(variance: str, design: Design) -> None:
+    require_choice("The variance", variance, VARIANCES)
+    if variance == "unequal" and variance_groups(design) is None:
+        raise InputError(
+            f'Unequal variance needs groups of 2 or more people, and "{design.test}" has none '
+            'or a smaller one. Use the variance "auto".'
+        )
+
+
 def choose_variance(variance: str, design: Design, fit: LinearFit) -> VarianceGroups | None:
     """The groups that get a variance of their own, or None to pool it."""
     groups = None if variance == "equal" else variance_groups(design)
-    if groups is None:
-        if variance == "unequal":
-            raise InputError(
-                f'Unequal variance needs groups of 2 or more people, and "{design.test}" has none '
-                'or a smaller one. Use the variance "auto".'
-            )
-        return None
-    return groups if variance == "unequal" or _differ(groups, design, fit) else None
+    return groups if groups and (variance == "unequal" or _differ(groups, design, fit)) else None
 
 
 def _differ(groups: VarianceGroups, design: Design, fit: LinearFit) -> bool:

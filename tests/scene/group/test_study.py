@@ -37,7 +37,7 @@ def test_more_area_on_the_right_in_group_one_is_a_positive_t_on_the_right(study)
     assert (surface_of(result.model).points[map_of(result.model, "p_rft") < 0.01, 0] > 0).all()
     assert result.clusters["Contrast"][0] == result.summary["contrast"] == "group: 1 minus 0"
     assert result.peaks["Side"][0] == "two-sided"
-    assert result.model.GetDisplayNode().GetActiveScalarName() == "t"
+    assert result.model.GetDisplayNode().GetActiveScalarName() == "significant_effect"
     assert result.summary["hotelling_p"] < 0.001
     assert result.summary["outliers"] == []
 
@@ -168,12 +168,16 @@ def test_a_mirrored_subject_and_an_outlier_are_named_and_kept(study, tmp_path):
     assert result.summary["subjects"] == 20
 
 
-def test_a_small_group_that_varies_more_gets_a_notice(study, tmp_path, columns):
+def test_a_small_group_that_varies_more_gets_welchs_test(study, tmp_path, columns):
     columns["group"] = [1] * 5 + [0] * 15
     for index in range(20):
         noise = np.random.default_rng(index).normal(0, 2 if index < 5 else 1, SPHERE.vertex_count)
         np.save(tmp_path / f"s{index}.npy", noise)
-    assert said(study(fwhm=15), "equal variance")
+    result = study(fwhm=15)
+    expected = stats.ttest_ind(result.values[:5], result.values[5:], equal_var=False).statistic
+    assert map_of(result.model, "t") == pytest.approx(expected)
+    assert result.summary["variance"] == "unequal"
+    assert "Welch" in result.methods
 
 
 def test_zeros_that_every_subject_has_get_a_notice_unless_masked(study, tmp_path):

@@ -6,22 +6,24 @@ from math import isqrt
 import numpy as np
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.core.errors import InputError, require_choice
+from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices, notify
 from neuroharmonics.core.pictures import MatrixPicture
 from neuroharmonics.core.progress import Progress
 from neuroharmonics.core.summary import Figure
 from neuroharmonics.laplace import compute_basis
+from neuroharmonics.scene.group.joined import Joined
 from neuroharmonics.scene.group.measuring import Measured
 from neuroharmonics.scene.group.planning import Plan
 from neuroharmonics.sphere.harmonics import degrees_and_orders, real_harmonics
-from neuroharmonics.stats import Design, hotelling
+from neuroharmonics.stats import Design, MapInference, hotelling
 from neuroharmonics.stats.checks import (
     chance_correlation,
     cross_correlation,
     mean_correlation,
     normality_p,
 )
+from neuroharmonics.stats.multivariate import inner_products, shape_vectors
 
 BASES = ("auto", "spharm", "laplace", "shape", "none")
 
@@ -36,33 +38,39 @@ class CoefficientFindings:
     pictures: list[MatrixPicture]
 
 
-def choose_basis(plan: Plan, design: Design, basis: str, modes: int | None) -> tuple[str, int]:
-    """The basis for Hotelling's T², and the most coefficients to test."""
-    require_choice("The basis", basis, BASES)
-    df = design.df
+def choose_basis(plans: list[Plan], df: int, basis: str, modes: int | None) -> tuple[str, int]:
+    """The basis for Hotelling's T², and the most coefficients to test in each part."""
+    harmonic, of_vectors = all(plan.harmonic for plan in plans), plans[0].measure == "shape"
     if basis == "auto":
-        basis = "laplace" if not plan.harmonic or plan.mask is not None else "spharm"
-    if basis in ("spharm", "shape") and not plan.harmonic:
-        raise InputError(f'The basis "{basis}" needs spheres. Use "laplace".')
-    least = _SHAPE_LEAST if basis == "shape" else 1
+        whole = harmonic and all(plan.mask is None for plan in plans)
+        basis = "none" if of_vectors or len(plans) > 1 else "spharm" if whole else "laplace"
+    if basis in ("spharm", "shape") and not harmonic:
+        raise InputError(f'The basis "{basis}" needs spheres and harmonics. Use "laplace".')
+    if of_vectors and basis in ("spharm", "laplace"):
+        raise InputError(f'The basis "{basis}" is for maps. For positions, use "shape" or "none".')
+    least = len(plans) * (_SHAPE_LEAST if basis == "shape" else 1)
     modes = max(least, min(_USUAL_MODES, df // 2)) if modes is None else modes
     if basis != "none" and not least <= modes <= df:
         raise InputError(
             f'Hotelling\'s T² in the basis "{basis}" needs at least {least} coefficients, and '
             f"these subjects allow at most {df}, so it cannot test {modes}."
         )
-    return basis, modes
+    return basis, modes // len(plans)
 
 
 def analyse_coefficients(
-    design: Design, measured: Measured, tested: Array, basis: str, modes: int, progress: Progress
+    data: Joined, found: MapInference, basis: str, modes: int, progress: Progress
 ) -> CoefficientFindings:
     figures: list[Figure] = []
-    vectors = None
+    vectors, first = None, data.measured[0]
     if basis != "none":
         try:
-            vectors, what = _vectors(measured, tested, basis, modes, progress)
-            test = hotelling(vectors, design)
+            each = [
+                _vectors(measured, found.fit.tested[span], basis, modes, progress)
+                for measured, span in zip(data.measured, data.spans, strict=True)
+            ]
+            vectors, what = np.hstack([part for part, _ in each]), each[0][1]
+            test = hotelling(vectors, found.design)
         except InputError as error:
             notify(f"Hotelling's T² was left out. {error}")
         else:
@@ -72,16 +80,17 @@ def analyse_coefficients(
                 Figure("hotelling_t2", "Hotelling's T²", test.t_squared),
                 Figure("hotelling_p", "p of T², which has no side", test.p),
             ]
-    if measured.sphere is not None:
-        of_map = measured.measure == "data"
-        rows = [fit["data"] if of_map else fit["shape"][:, 0] for fit in measured.fits]
+    by_degree = first.sphere is not None and len(data.parts) == 1
+    if by_degree:
+        of_map = first.measure == "data"
+        rows = [fit["data"] if of_map else fit["shape"][:, 0] for fit in first.fits]
         vectors = np.array([row[:_MOST_CHECKED] for row in rows])
         what = f"SPHARM coefficients of {'the map' if of_map else 'x'}"
     elif figures:
-        what = "Laplace–Beltrami coefficients"
-    if vectors is None or (measured.sphere is None and not figures):
+        what = "Laplace–Beltrami coefficients" if basis == "laplace" else "SPHARM coefficients"
+    if vectors is None or not (by_degree or figures):
         return CoefficientFindings(figures, [])
-    checks = _checks(vectors, design, measured, what)
+    checks = _checks(vectors, found.design, what, by_degree)
     return CoefficientFindings(figures + checks.figures, checks.pictures)
 
 
@@ -90,26 +99,21 @@ def _vectors(
 ) -> tuple[Array, str]:
     if basis == "shape":
         degree = min(isqrt(modes // 3 + 1) - 1, measured.degree or 1)
-        pairs = zip(measured.fits, measured.rotations, strict=True)
-        rows = [(fit["shape"][1 : (degree + 1) ** 2] @ turn).ravel() for fit, turn in pairs]
-        return np.array(rows), f"SPHARM coefficients of the aligned surfaces, degrees 1 to {degree}"
-    if basis == "spharm" and measured.sphere is not None:
+        vectors = shape_vectors([fit["shape"] for fit in measured.fits], measured.rotations, degree)
+        return vectors, f"SPHARM coefficients of the aligned surfaces, degrees 1 to {degree}"
+    if basis == "spharm" and (sphere := measured.sphere) is not None:
         degree = isqrt(modes) - 1
-        functions, areas = (
-            real_harmonics(measured.sphere.points, degree),
-            measured.sphere.vertex_areas,
-        )
+        functions, areas = real_harmonics(sphere.points, degree), sphere.vertex_areas
         what = f"SPHARM coefficients of the measure, to degree {degree}"
     else:
         with collect_notices(forward=False):  # about the average's mesh, which is not an input
             modal = compute_basis(measured.average, modes, mask=tested, progress=progress)
         functions, areas = modal.eigenvectors, measured.average.vertex_areas
         what = "Laplace–Beltrami coefficients of the measure on the average surface"
-    weighted = (functions * areas[:, None])[tested]
-    return np.array([row[tested] @ weighted for row in measured.values]), what
+    return inner_products(measured.values, functions, areas, tested), what
 
 
-def _checks(vectors: Array, design: Design, measured: Measured, what: str) -> CoefficientFindings:
+def _checks(vectors: Array, design: Design, what: str, by_degree: bool) -> CoefficientFindings:
     """Figures 5 and 6 of Chung et al. (2008), on what the model leaves of each coefficient."""
     residuals = design.residuals(vectors)
     p, correlations = normality_p(residuals, design), cross_correlation(residuals)
@@ -120,7 +124,7 @@ def _checks(vectors: Array, design: Design, measured: Measured, what: str) -> Co
         Figure("chance_correlation", "The same if independent", chance_correlation(design.df)),
     ]
     pictures = []
-    if measured.sphere is not None:
+    if by_degree:
         tiny = np.finfo(float).tiny
         spread = np.linalg.norm(residuals, axis=0) / np.sqrt(design.df)
         pictures = [
