@@ -1,10 +1,13 @@
 """Running numpy work on several threads."""
 
+import ctypes
+import itertools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 from neuroharmonics.core.progress import Progress, silent
@@ -22,20 +25,62 @@ def thread_count() -> int:
     return min(cores or 1, 8)
 
 
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """Keep BLAS on one thread inside the block.
+
+    Its threads wait for each other at every call, which on busy cores makes many small calls
+    several times slower.
+    """
+    controller = _blas_controller()
+    return _one_thread() if controller is None else controller.limit(limits=1, user_api="blas")
+
+
 @cache
 def _blas_controller() -> Any:
+    import scipy.linalg  # noqa: F401  (the controller sees only libraries already loaded)
+
     try:
-        import scipy.linalg  # noqa: F401  (the controller sees only libraries already loaded)
         import threadpoolctl
     except ImportError:
         return None
     return threadpoolctl.ThreadpoolController()
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """Keep BLAS on one thread inside the block. Does nothing without threadpoolctl."""
-    controller = _blas_controller()
-    return nullcontext() if controller is None else controller.limit(limits=1, user_api="blas")
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    counts = [(set_count, get_count()) for get_count, set_count in _bundled_openblas()]
+    for set_count, _ in counts:
+        set_count(1)
+    try:
+        yield
+    finally:
+        for set_count, count in counts:
+            set_count(count)
+
+
+@cache
+def _bundled_openblas() -> list[tuple[Any, Any]]:
+    """The functions that get and set the thread count, in numpy's and scipy's own OpenBLAS.
+
+    Slicer has those two wheels, but no threadpoolctl.
+    """
+    import numpy
+    import scipy
+
+    found = []
+    for package in (Path(numpy.__file__).parent, Path(scipy.__file__).parent):
+        folders = (package.with_suffix(".libs"), package / ".dylibs")
+        for path in (path for folder in folders for path in folder.glob("*openblas*")):
+            try:
+                library = ctypes.CDLL(str(path))
+            except OSError:
+                continue
+            for prefix, suffix in itertools.product(("scipy_", ""), ("64_", "")):
+                names = [f"{prefix}openblas_{verb}_num_threads{suffix}" for verb in ("get", "set")]
+                if all(hasattr(library, name) for name in names):
+                    found.append((library[names[0]], library[names[1]]))
+                    break
+    return found
 
 
 def parallel_map(

@@ -21,7 +21,7 @@ from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.progress import Progress
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.panels import layouts
+from neuroharmonics.panels import console, layouts
 
 _HERE = Path(__file__).parent
 
@@ -31,7 +31,12 @@ _AFTER_THE_SELECTORS = -1.0
 
 _PEAK, _PLACE = "Peak vertex", ("R (mm)", "A (mm)", "S (mm)")
 
+console.log_notices()
 layouts.follow_application_once_started()
+
+
+def choose_folder(parent: Any, title: str) -> str:
+    return str(qt.QFileDialog.getExistingDirectory(parent, title))
 
 
 class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
@@ -180,7 +185,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def _save(self, title: str, write: Callable[..., None], what: Any) -> None:
         from neuroharmonics.panels.running import offer_to_install
 
-        folder = qt.QFileDialog.getExistingDirectory(self.parent, title)
+        folder = choose_folder(self.parent, title)
         if not folder:
             return
         question = _("{folder} holds earlier results. Replace those of the same names?")
