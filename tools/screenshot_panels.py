@@ -1,54 +1,91 @@
-"""Picture each panel on the tests' stand-in, after its sample job: screenshot_panels.py FOLDER
+"""Picture the real desktop for the manual: screenshot_panels.py FOLDER [NAME ...]
 
-With ``--all``, also every task's page with its advanced options unfolded.
+NEUROHARMONICS_SLICER names the Slicer, which then runs this same file. Each picture is the whole
+window after a few clicks on the sample data. Names choose among the `SCENES`.
 """
 
+import os
 import sys
-import tempfile
+import traceback
 from pathlib import Path
 
-from PySide6.QtWidgets import QWidget
-
-ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
-
-from standin.desktop import Desktop  # noqa: E402
-from standin.user import User  # noqa: E402
-
-WIDTH = 450
-PRESSES_OF_APPLY = {"AtlasWarp": 2, "CortexSmoothing": 1, "SphericalAnalysis": 1}
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 
-def save(desktop: Desktop, path: Path) -> None:
-    desktop.window.resize(WIDTH, 2000)
-    for _ in range(8):  # nested layouts settle one level at a time
-        desktop.qt_application.processEvents()
-    if desktop.window.width() > WIDTH:
-        sys.exit(f"{path.stem} needs {desktop.window.width()} pixels")
-    frame = desktop.window.findChild(QWidget, "Frame")
-    bottom = max(
-        c.geometry().bottom() for c in frame.children() if c.isWidgetType() and c.isVisible()
-    )
-    desktop.window.grab().copy(0, 0, WIDTH, bottom + 20).save(str(path))
+def atlas_warp(user):
+    user.apply()
+    user.task("warpAtlas").apply()
 
 
-def main(folder: Path, every_task: bool) -> None:
-    for name, presses in PRESSES_OF_APPLY.items():
-        with tempfile.TemporaryDirectory() as scratch:
-            desktop = Desktop(scratch)
-            user = User(desktop, desktop.open_panel(desktop.load_module(ROOT / name, name)))
+def landmarks(user):
+    user.apply()
+    user.task("newLandmarks")
+
+
+def group_study(user):
+    user.task("groupStudy", permutations=500).apply()
+    user.choose_row(0)
+
+
+SCENES = {
+    "panel-AtlasWarp": ("AtlasWarp", atlas_warp),
+    "panel-landmarks": ("AtlasWarp", landmarks),
+    "panel-CortexSmoothing": ("CortexSmoothing", lambda user: user.apply()),
+    "panel-SphericalAnalysis": ("SphericalAnalysis", lambda user: user.apply()),
+    "panel-group": ("SphericalAnalysis", group_study),
+}
+
+
+def take_pictures(folder, names):
+    import slicer
+    from PIL import Image
+
+    from desktop.real import Desktop
+    from standin.user import User
+
+    code = 0
+    try:
+        for name in names:
+            module, act = SCENES[name]
+            desktop = Desktop()
+            user = User(desktop, desktop.open_panel(desktop.load_module(None, module)))
             user.press("loadSample")
-            for _ in range(presses):
-                user.apply()
-            save(desktop, folder / f"panel-{name}.png")
-            for task in user.ui.panel_task.property("keys").split(",") if every_task else []:
-                user.task(task).ui.results.visible = False
-                if advanced := getattr(user.ui, f"{task}Advanced", None):
-                    advanced.collapsed = False
-                save(desktop, folder / f"{name}-{task}.png")
-            user.widget.cleanup()
+            act(user)
+            for box in slicer.util.findChildren(desktop.window, className="ctkPathLineEdit"):
+                hide_folder(box)
+            path = folder / f"{name}.png"
+            desktop.save_picture(path)
+            Image.open(path).convert("RGB").quantize(256, Image.MAXCOVERAGE, 2).save(path)
             desktop.close()
+    except Exception:
+        traceback.print_exc()
+        code = 1
+    slicer.util.exit(code)
 
 
-if __name__ == "__main__":
-    main(Path(sys.argv[1]), "--all" in sys.argv)
+def hide_folder(box):
+    """A picture should not show where this computer keeps its files."""
+    import slicer
+
+    (edit,) = slicer.util.findChildren(box, className="QLineEdit")
+    edit.blockSignals(True)
+    edit.text = Path(edit.text).name
+    edit.blockSignals(False)
+
+
+if "NEUROHARMONICS_PICTURE_JOB" in os.environ:
+    import qt
+
+    target, *chosen = os.environ["NEUROHARMONICS_PICTURE_JOB"].split("\n")
+    qt.QTimer.singleShot(0, lambda: take_pictures(Path(target), chosen or list(SCENES)))
+elif __name__ == "__main__":
+    from desktop import launch
+
+    if len(sys.argv) < 2 or not launch.executable() or not set(sys.argv[2:]) <= set(SCENES):
+        sys.exit(f"{__doc__}\nNames: {', '.join(SCENES)}")
+    job = "\n".join([str(Path(sys.argv[1]).resolve()), *sys.argv[2:]])
+    finished = launch.run_slicer(
+        "--python-script", Path(__file__).resolve(), environment={"NEUROHARMONICS_PICTURE_JOB": job}
+    )
+    print(finished.stdout)
+    sys.exit(finished.returncode)

@@ -71,6 +71,7 @@ def turn_to(model: Node, vertex: int, label: str) -> None:
         if inside[vertex]:
             surface, vertex = _part(surface, inside), int(inside[:vertex].sum())
             views = [_view(column), _view(column + 2)]
+            break
     towards = cameras.clear_view_of(surface, vertex)
     outer, inner = cameras.sides_of(surface)
     turned = int(towards @ inner > 0.3)
