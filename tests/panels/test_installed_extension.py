@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 MODULES = ["AtlasWarp", "CortexSmoothing", "SphericalAnalysis"]
+pytestmark = pytest.mark.standin
 
 START_SLICER = """
 import runpy, sys

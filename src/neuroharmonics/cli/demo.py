@@ -9,12 +9,22 @@ from neuroharmonics import files
 from neuroharmonics import scene as jobs
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_folder
+from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.colours import MISSING
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.core.summary import Figure, Summary
+from neuroharmonics.core.windowing import window_around
 from neuroharmonics.data import sample_path
 from neuroharmonics.files.inputs import untracked
+from neuroharmonics.mesh import Surface
+from neuroharmonics.nodes import add_model, surface_of, volume_of
+from neuroharmonics.nodes.cameras import CAPTION, LEFT, aim, style_view
+from neuroharmonics.nodes.display import shade_smoothly, show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.tables import add_chart, add_table
+
+_SMOOTHED = "Left cortex: smoothed thickness"
+_CLOSE_UP_MM = 70.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,6 +39,11 @@ def run(args: Namespace, context: Context) -> Summary:
         *_cortex(scene, stage(progress, 0.4, 0.6)),
         _group(scene, stage(progress, 0.6, 0.7)),
     ]
+    _show_cortex(scene, "1", "Smoothing", scene.GetFirstNodeByName(_SMOOTHED))
+    layout = slicer.vtkMRMLLayoutNode()
+    layout.SetSingletonTag("vtkMRMLLayoutNode")
+    layout.SetViewArrangement(layout.SlicerLayoutDual3DView)
+    scene.AddNode(layout)
     for step in steps:
         for table in step.tables:
             add_table(scene, table)
@@ -44,6 +59,7 @@ def run(args: Namespace, context: Context) -> Summary:
             Figure("cortex", "Cortex", "fsaverage5 (Fischl et al. 1999)"),
             Figure("cohort", "Cohort", "simulated from that cortex, with a planted effect"),
         ],
+        headline="All three modules ran on the sample data. Open scene.mrb in Slicer, or report.html.",
     )
     with files.output_folder(args.out) as folder:
         progress(0.7, "Saving the scene")
@@ -65,12 +81,12 @@ def _warp(scene: Scene, progress: Progress) -> list[Summary]:
         progress=stage(progress, 0.8, 1.0),
     )
     landmarks.SetDisplayVisibility(False)
-    _show_in_slice_views(scene, patient, warp.atlas)
+    proposal.landmarks.SetDisplayVisibility(False)
+    _show_target(scene, patient, warp.atlas, warp.summary.pictures[0].centre)
     return [proposal.summary, warp.summary]
 
 
 def _cortex(scene: Scene, progress: Progress) -> list[Summary]:
-    """The left hemisphere is smoothed and the right one fitted, so that both can be in view."""
     left, right, sphere = (
         files.read_model(scene, sample_path(name))
         for name in ("lh_pial.vtp", "rh_pial.vtp", "rh_sphere.vtp")
@@ -78,14 +94,15 @@ def _cortex(scene: Scene, progress: Progress) -> list[Summary]:
     for model in (left, right, sphere):
         model.SetDisplayVisibility(False)
     smoothed = jobs.smooth_map(
-        scene, left, "thickness", fwhm=15, zeros_missing=True, progress=stage(progress, 0.0, 0.1)
+        scene, left, "thickness", fwhm_mm=15, zeros_missing=True, progress=stage(progress, 0.0, 0.1)
     )
     fit = jobs.fit_spharm(scene, right, sphere, degree=42, progress=stage(progress, 0.1, 0.2))
     ball = jobs.surface_to_volume(
         scene, [left, right], "thickness", zeros_missing=True, progress=stage(progress, 0.2, 1.0)
     )
-    legend = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(fit.surface)
-    legend.SetPosition(0.05, 0.5)  # clear of the other hemisphere's
+    fit.surface.SetDisplayVisibility(False)
+    show_map(smoothed.model, "thickness", title="Smoothed thickness (mm)")
+    smoothed.model.SetName(_SMOOTHED)
     return [smoothed.summary, fit.summary, ball.summary]
 
 
@@ -102,18 +119,55 @@ def _group(scene: Scene, progress: Progress) -> Summary:
             progress=progress,
         )
     study.model.SetName("Simulated cohort: patients minus controls")
-    study.model.SetDisplayVisibility(False)
+    # A Slicer without this extension draws nothing where the effect is not significant.
+    cortex = surface_of(study.model)
+    inner = Surface(cortex.points - 0.3 * cortex.vertex_normals, cortex.triangles)
+    grey = add_model(scene, inner, "Simulated cohort: cortex")
+    grey.GetDisplayNode().SetColor(*MISSING)
+    _show_cortex(scene, "2", "Simulated group study", study.model, grey)
     study.summary.title = "Group study of a simulated cohort"
     study.summary.parameters["table"] = "the simulated cohort of 'neuroharmonics samples'"
     return study.summary
 
 
-def _show_in_slice_views(scene: Scene, background: Node, labels: Node) -> None:
+def _show_target(scene: Scene, scan: Node, labels: Node, centre: Array) -> None:
     """Slicer takes these nodes for those of its own three views when it opens the scene."""
-    for name in ("Red", "Yellow", "Green"):
-        view = slicer.vtkMRMLSliceCompositeNode()
+    scan.CreateDefaultDisplayNodes()
+    scan.GetDisplayNode().SetAutoWindowLevel(False)
+    scan.GetDisplayNode().SetWindowLevelMinMax(*window_around(volume_of(scan), centre))
+    labels.GetDisplayNode().SetSliceIntersectionThickness(2)
+    slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(scene)
+    for name, orientation in (("Red", "Axial"), ("Green", "Coronal"), ("Yellow", "Sagittal")):
+        layers = slicer.vtkMRMLSliceCompositeNode()
+        layers.SetLayoutName(name)
+        layers.SetBackgroundVolumeID(scan.GetID())
+        layers.SetLabelVolumeID(labels.GetID())
+        scene.AddNode(layers)
+        view = scene.CreateNodeByClass("vtkMRMLSliceNode")
+        view.UnRegister(None)
         view.SetLayoutName(name)
-        view.SetBackgroundVolumeID(background.GetID())
-        view.SetLabelVolumeID(labels.GetID())
-        view.SetLabelOpacity(0.6)
+        view.SetName(name)
+        view.SetLayoutLabel(name[0])
+        view.SetLayoutColor(getattr(view, f"Get{name}Color")())
+        view.SetOrientation(orientation)
+        view.SetFieldOfView(_CLOSE_UP_MM, _CLOSE_UP_MM, 1)
+        view.SetUseLabelOutline(True)
+        view.JumpSliceByCentering(*centre)
         scene.AddNode(view)
+
+
+def _show_cortex(scene: Scene, tag: str, caption: str, *models: Node) -> None:
+    view = slicer.vtkMRMLViewNode()
+    view.SetLayoutName(tag)
+    view.SetName(f"View{tag}")
+    view.SetLayoutLabel(tag)
+    view.SetAttribute(CAPTION, caption)
+    if tag != "1":
+        view.SetAttribute("ViewType", "secondary")
+    view = scene.AddNode(view)
+    style_view(view)
+    aim(view, surface_of(models[0]).points, LEFT, aspect=1.2)
+    for model in models:
+        shade_smoothly(model)
+        model.SetDisplayVisibility(True)
+        model.GetDisplayNode().SetViewNodeIDs([view.GetID()])

@@ -8,6 +8,9 @@ from neuroharmonics.nodes.host import Node, nodes_of_class
 
 LEFT, RIGHT, ABOVE = np.array([-1.0, 0, 0]), np.array([1.0, 0, 0]), np.array([0.0, 0, 1])
 
+# The attribute of a view node whose text the panels write in its corner.
+CAPTION = "NeuroHarmonics.Caption"
+
 # Of the view's width, the legend takes this much on the right.
 _LEGEND = 0.14
 _MARGIN = 1.1
