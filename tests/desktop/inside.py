@@ -18,11 +18,10 @@ def main():
         sys.path.remove(str(Path(__file__).parent))
         sys.path.append(str(FOLDER))
         os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
-        sys.stdout.isatty = lambda: False
         import pytest
 
         # Nothing is captured, so that what a callback raises reaches Slicer's log.
-        options = ["-s", "-q", "--tb=short", f"--basetemp={FOLDER / 'tmp'}"]
+        options = ["-s", "-q", "--tb=short", "--disable-warnings", f"--basetemp={FOLDER / 'tmp'}"]
         options += [f"-pno:{name}" for name in ("logging", "faulthandler", "cacheprovider")]
         code = int(pytest.main([*options, *json.loads((FOLDER / "arguments.json").read_text())]))
         if code in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):

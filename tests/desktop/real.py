@@ -11,6 +11,7 @@ import slicer
 
 WINDOW = (1600, 1000)
 PANEL_WIDTH = 440
+_LEVEL_COLUMN = 2
 
 
 class Desktop:
@@ -28,6 +29,9 @@ class Desktop:
             dock = slicer.util.findChild(self.window, "PanelDockWidget")
             self.window.resizeDocks([dock], [PANEL_WIDTH], qt.Qt.Horizontal)
             slicer.util.findChild(self.window, "DataProbeCollapsibleWidget").collapsed = True
+            for bar in ("CaptureToolBar", "SequenceBrowserToolBar"):
+                for found in slicer.util.findChildren(self.window, name=bar):
+                    found.visible = False
         self.scene.Clear(0)
         slicer.app.layoutManager().setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
         self.settle()
@@ -93,10 +97,11 @@ class Desktop:
         """The texts of the log's entries of some levels, such as "Warning"."""
         self.settle()
         log = slicer.app.errorLogModel()
+        rows = log.sourceModel
         return [
             log.logEntryDescription(row)
             for row in range(log.logEntryCount())
-            if log.logEntryData(row, log.LogLevelColumn, qt.Qt.DisplayRole) in levels
+            if rows.data(rows.index(row, _LEVEL_COLUMN)) in levels
         ]
 
     def errors(self):
