@@ -28,7 +28,7 @@ _TOLERANCE_WITH_GAPS = 1e-10
 _LEAST_SAFE_WEIGHT = 0.2
 _MOST_TRIAL_ERROR = 5e-4
 # How many maps a thread takes at a time.
-_EXACT_WIDTH, _KERNEL_WIDTH = 2 * BLOCK - 1, 160
+_EXACT_WIDTH, _KERNEL_WIDTH = 2 * BLOCK - 1, 128
 
 
 class Averager:
@@ -101,7 +101,10 @@ class Averager:
             pieces = [domain.gather(maps[:, part], groups[index][1]) for index, part in batch]
             averages = _averages(diffuse, [(d.astype(kind, copy=False), t) for d, t in pieces])
             for (index, part), (results, weight) in zip(batch, averages, strict=True):
-                out[:, part] = domain.scatter(results, maps[:, part], groups[index][1], fill=False)
+                own = out[:, part]
+                domain.scatter(results, maps[:, part], groups[index][1], fill=False, out=own)
+                if not isinstance(part, slice):
+                    out[:, part] = own
                 least[index] = weight
 
         stoppable_map(smooth_batch, _batches(groups, width), progress, "Smoothing")
@@ -113,9 +116,9 @@ class Averager:
             return False
         if self._last_trial is None or not np.array_equal(self._last_trial[0], weights):
             noise = np.random.default_rng(0).standard_normal((len(weights), 1))
-            piece = self._domain.gather(noise, weights)
+            data, trust = self._domain.gather(noise, weights)
             exact, found = (
-                next(_averages(operator, [piece]))[0][piece[1] > 0]
+                next(_averages(operator, [(data, trust)]))[0][trust > 0]
                 for operator in (self._diffusion.operator(2, _TOLERANCE_WITH_GAPS), kernel.apply)
             )
             passed = np.abs(found - exact).max() < _MOST_TRIAL_ERROR * np.abs(exact).max()

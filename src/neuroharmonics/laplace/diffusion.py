@@ -4,9 +4,10 @@ A series in K⁻¹Q needs no factorisation, but its degree grows with the width 
 thinnest triangle. One in (K + Q/12)⁻¹K has about 17 terms whatever they are.
 """
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,8 @@ from neuroharmonics.laplace.factorization import Factorization
 Operator = Callable[[Array], Array]
 
 _STEPS = 12.0
+# Where the terms still to come weigh less than this, K⁻¹ may be that much less exact.
+_SAFE_TAIL = 0.2
 # Rough costs, in products of Q with one map.
 _FACTORIZATION_COST = 700
 _SOLVE_COST = 15
@@ -44,16 +47,10 @@ class Diffusion:
     def operator(self, count: int, tolerance: float) -> Operator:
         """What diffuses maps (vertices, m), each to within `tolerance` of its norm, by the series
         that is cheaper for `count` maps in all. Any thread may call it."""
-        by_products, by_solves = self._costs(count, tolerance)
-        if by_products < by_solves:
-            doubled = products(*self.rates, inverse_series(self.share, tolerance), self._bound)
-            return partial(chebyshev_sum, doubled, product_series(self._bound, tolerance))
+        if np.argmin(self._costs(count, tolerance)) == 0:
+            return by_products(*self.rates, self.share, self._bound, (tolerance, tolerance))
         factors = self._factors
-        return partial(
-            chebyshev_sum,
-            lambda block: factors.solve(self.mass @ block) - 2 * block,
-            solve_series(tolerance),
-        )
+        return by_solves(lambda block: factors.solve(self.mass @ block), tolerance)
 
     @cached_property
     def rates(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
@@ -81,75 +78,100 @@ class Diffusion:
 
     def _costs(self, count: int, tolerance: float) -> tuple[float, float]:
         setup = 0 if "_factors" in vars(self) else _FACTORIZATION_COST
-        inverse = inverse_series(self.share, tolerance)
         return (
-            count * len(inverse) * float(product_terms(self._bound, tolerance)),
-            setup + count * _SOLVE_COST * len(solve_series(tolerance)),
+            count * product_count(self.share, self._bound, (tolerance, tolerance)),
+            setup + count * _SOLVE_COST * len(_solve_series(tolerance)),
         )
 
 
 def factorize(stiffness: sparse.csr_matrix, mass: sparse.csr_matrix) -> Factorization:
-    """The matrix whose inverse, times K, is 2X + 2 in `solve_series`."""
+    """The matrix that `by_solves` needs the inverse of."""
     return Factorization((mass + stiffness / _STEPS) / 4)
 
 
-def products(
+def by_solves(solved: Operator, tolerance: float) -> Operator:
+    """The series in X = 2(K + Q/12)⁻¹K − I, where `solved` applies 2X + 2I."""
+    series = _solve_series(tolerance)
+    steps = [lambda block: solved(block) - 2 * block] * (len(series) - 1)
+    return partial(_chebyshev_sum, steps, series)
+
+
+def by_products(
     rates: sparse.csr_matrix,
     remainder: sparse.csr_matrix,
-    inverse: tuple[float, ...],
+    share: float,
     bound: float,
+    tolerances: tuple[float, float],
     *,
     transposed: bool = False,
 ) -> Operator:
-    """2X for `product_series`, from the two `Diffusion.rates` or from their transposes."""
-    scaled = rates * (-4 * inverse[0] / bound)
-    nested = [remainder * (high / low) for low, high in pairwise(inverse)]
+    """The series in X = I − 2K⁻¹Q / `bound`, from the two `Diffusion.rates` or their transposes.
 
-    def inverted(block: Array) -> Array:
-        total = block
-        for factor in reversed(nested):
-            total = factor @ total
-            total += block
-        return total
+    K⁻¹ is a polynomial in N. The `tolerances` are those of the series and of that polynomial,
+    which may be shorter in the later terms, since they weigh less.
+    """
+    series = _product_series(bound, tolerances[0])
+    if not share:
+        doubled = 2 * sparse.identity(rates.shape[0], rates.dtype, "csr") - (4 / bound) * rates
+        return partial(_chebyshev_sum, [doubled.dot] * (len(series) - 1), series)
 
-    def doubled(block: Array) -> Array:
-        image = scaled @ inverted(block) if transposed else inverted(scaled @ block)
-        image += block
-        image += block
-        return np.asarray(image)
+    @cache
+    def step(terms: int) -> Operator:
+        inverse = _inverse_series(share, terms)
+        # Horner's rule, with the coefficients in the matrices, which spares a pass for each.
+        scaled = _times(rates, -4 * inverse[0] / bound)
+        nested = [_times(remainder, high / low) for low, high in pairwise(inverse)][::-1]
 
-    if nested:
+        def doubled(block: Array) -> Array:
+            total = start = block if transposed else scaled @ block
+            for factor in nested:
+                total = factor @ total
+                total += start
+            image = scaled @ total if transposed else total
+            image += block
+            image += block
+            return np.asarray(image)
+
         return doubled
-    whole = scaled + 2 * sparse.identity(rates.shape[0], rates.dtype, format="csr")
-    return lambda block: np.asarray(whole @ block)
+
+    tails = np.cumsum(np.abs(series[::-1]))[-2::-1]
+    allowed = tolerances[1] * np.maximum(1, _SAFE_TAIL / tails)
+    return partial(_chebyshev_sum, [step(_inverse_terms(share, each)) for each in allowed], series)
+
+
+def product_count(share: float, bound: float, tolerances: tuple[float, float]) -> float:
+    """About how many sparse products `by_products` takes."""
+    terms = 3 + np.sqrt(-np.log(tolerances[0]) * bound)
+    return float(terms * (0.8 * _inverse_terms(share, tolerances[1]) if share else 1))
+
+
+def _times(matrix: sparse.csr_matrix, factor: float) -> sparse.csr_matrix:
+    """scipy's own product checks and copies the pattern, which takes longer on a small patch."""
+    product = copy.copy(matrix)
+    product.data = matrix.data * factor
+    return product
+
+
+def _inverse_terms(share: float, tolerance: float) -> int:
+    root = np.sqrt(1 - 0.75 * share)
+    # No mode's gain exp(−λ) changes by more than 1/e of the relative error in its λ.
+    return 1 + max(0, int(np.log(np.e * tolerance / 2) / np.log((1 - root) / (1 + root))))
 
 
 @lru_cache
-def inverse_series(share: float, tolerance: float) -> tuple[float, ...]:
+def _inverse_series(share: float, terms: int) -> tuple[float, ...]:
     """The coefficients of a polynomial near 1 / (1 − x), wherever N has eigenvalues."""
-    if not share:
-        return (1.0,)
-    root = np.sqrt(1 - 0.75 * share)
-    # No mode's gain exp(−λ) changes by more than 1/e of the relative error in its λ.
-    terms = np.log(np.e * tolerance / 2) / np.log((1 - root) / (1 + root))
-    fit = Chebyshev.interpolate(lambda x: 1 / (1 - x), int(terms), [0, 0.75 * share])
+    fit = Chebyshev.interpolate(lambda x: 1 / (1 - x), terms - 1, [0, 0.75 * share])
     return tuple(fit.convert(kind=Polynomial).coef.tolist())
 
 
-def product_terms(bound: float | Array, tolerance: float) -> Array:
-    """About how long `product_series` is."""
-    return np.asarray(3 + np.sqrt(-np.log(tolerance) * bound))
-
-
 @lru_cache
-def product_series(bound: float, tolerance: float) -> tuple[float, ...]:
-    """In X = I − 2K⁻¹Q / `bound`."""
+def _product_series(bound: float, tolerance: float) -> tuple[float, ...]:
     return _chebyshev_series(lambda x: np.exp(bound * (x - 1) / 2), tolerance)
 
 
 @lru_cache
-def solve_series(tolerance: float) -> tuple[float, ...]:
-    """In X = 2(K + Q/12)⁻¹K − I."""
+def _solve_series(tolerance: float) -> tuple[float, ...]:
     return _chebyshev_series(lambda x: np.exp(_STEPS * (x - 1) / (x + 1)), tolerance)
 
 
@@ -168,12 +190,12 @@ def _chebyshev_series(function: Operator, tolerance: float) -> tuple[float, ...]
     return tuple((series / series.sum()).tolist())
 
 
-def chebyshev_sum(doubled: Operator, series: tuple[float, ...], block: Array) -> Array:
-    """Σ c T(X) applied to `block`, where `doubled` applies 2X."""
-    previous, current = block, doubled(block) / 2
+def _chebyshev_sum(steps: Sequence[Operator], series: tuple[float, ...], block: Array) -> Array:
+    """Σ c T(X) applied to `block`, where each of `steps` applies 2X."""
+    previous, current = block, steps[0](block) / 2
     total = series[0] * previous + series[1] * current
     term = np.empty_like(total)
-    for coefficient in series[2:]:
+    for doubled, coefficient in zip(steps[1:], series[2:], strict=True):
         following = doubled(current)
         following -= previous
         previous, current = current, following

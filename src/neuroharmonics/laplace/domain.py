@@ -79,9 +79,15 @@ class Domain:
         observed = np.maximum(self._copies @ (weights > 0).astype(float), 1.0)
         return sums / np.where(totals > 0, totals, 1.0)[:, None], totals / observed
 
-    def scatter(self, results: Array, maps: Array, weights: Array, *, fill: bool) -> Array:
+    def scatter(
+        self, results: Array, maps: Array, weights: Array, *, fill: bool, out: Array | None = None
+    ) -> Array:
         """Results on the mesh, back on the surface that `maps` (n, m) came from."""
-        values = results[self.vertex_of]
+        values = np.empty(maps.shape, results.dtype) if out is None else out
+        if self._is_welded:
+            values[:] = results[self.vertex_of]
+        else:
+            values[self.originals] = results
         values[self.vertex_of < 0] = np.nan
         kept = self.stranded & (weights > 0)
         values[kept] = maps[kept]

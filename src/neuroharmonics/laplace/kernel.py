@@ -4,6 +4,7 @@ It is kept as dense float32 blocks: the rows of some neighbouring vertices, agai
 vertices within their reach. Each block is found by diffusing on that patch alone.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +13,19 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.progress import Progress
-from neuroharmonics.laplace import diffusion as series
-from neuroharmonics.laplace.diffusion import Diffusion
+from neuroharmonics.laplace.diffusion import (
+    Diffusion,
+    by_products,
+    by_solves,
+    factorize,
+    product_count,
+)
 from neuroharmonics.laplace.workers import Check, stoppable_map
 
 _BLOCK_VERTICES = 56
-_REGION_VERTICES = 1_500
+_REGION_VERTICES = 2_500
+# Patches are diffused side by side, about this many vertices at once, so that threads seldom wait.
+_STACK_VERTICES = 1_200
 _INVERSE_TOLERANCE = 2e-4
 # The series' error, and the most of a row's weight that may be left out. The steps share both.
 _SERIES_TOLERANCE, _MOST_LOST = 5e-5, 3e-4
@@ -25,11 +33,13 @@ _SERIES_TOLERANCE, _MOST_LOST = 5e-5, 3e-4
 _ROUNDING = 1e-7
 # A patch first reaches this many standard deviations and vertex spacings, and grows if it must.
 _REACH, _MARGIN, _GROWTH = 4.4, 2.0, 1.25
+# The weights below which a vertex may be left out, in shares of that most.
+_LEVELS = np.append(0, np.geomspace(0.005, 0.3, 11))
 _MOST_BYTES = 600e6
 # The steps suit a series of this length, so that a map's result does not depend on their number.
 _USUAL_MAPS = 2_000
 # For one entry of a block, in products of Q with one map at one vertex.
-_PRODUCT_COST, _SOLVES_COST, _APPLY_COST = 0.22, 50.0, 0.0075
+_PRODUCT_COST, _SOLVES_COST, _APPLY_COST = 0.25, 50.0, 0.0075
 
 
 @dataclass(frozen=True)
@@ -79,23 +89,39 @@ class Kernel:
         self._blocks = [block for region in found for block in region]
 
     def apply(self, data: Array) -> Array:
-        """Maps (vertices, m) diffused, in their own type. Any thread may call it."""
+        """Maps (vertices, m) diffused in place. Any thread may call it."""
         low, high = data.min(axis=0), data.max(axis=0)
         # Single precision goes to what varies. Constants and zeros come through exactly.
         offset = np.clip(0, low, high)
         scale = np.maximum(high - offset, offset - low)
         scale = np.where((scale > 1e20) | ((scale > 0) & (scale < 1e-20)), scale, 1)
-        current = np.empty(data.shape, np.float32)
-        if (scale == 1).all():
-            np.subtract(data, offset, out=current, casting="same_kind")
-        else:
-            current[:] = (data - offset) / scale
+        is_scaled, is_shifted = bool((scale != 1).any()), bool(offset.any())
+        if is_shifted:
+            data -= offset
+        if is_scaled:
+            data /= scale
+        current = data.astype(np.float32, copy=False)
         following = np.empty_like(current)
         for _ in range(self._steps):
             for block in self._blocks:
                 following[block.rows] = block.weights @ current.take(block.columns, axis=0)
             current, following = following, current
-        return np.asarray((current if (scale == 1).all() else current * scale) + offset)
+        if current is not data:
+            data[:] = current
+        if is_scaled:
+            data *= scale
+        if is_shifted:
+            data += offset
+        return data
+
+
+@dataclass(frozen=True, eq=False)
+class _Patch:
+    """The `vertices` round a block's `rows`, and a `bound` on the eigenvalues there."""
+
+    rows: Array
+    vertices: Array
+    bound: float
 
 
 class _Builder:
@@ -109,7 +135,7 @@ class _Builder:
         lengths = np.linalg.norm(points[rows] - points[graph.indices], axis=1)
         # Heat moves by whole edges, so where they are long the patch must still hold a few.
         graph.data = np.minimum(lengths, self._deviation)
-        self._graph = graph
+        self._graph, self._degrees = graph, np.diff(graph.indptr)
         stiffness, mass = (
             np.asarray(matrix[rows, graph.indices]).ravel()
             for matrix in (diffusion.stiffness, diffusion.mass)
@@ -134,69 +160,88 @@ class _Builder:
         blocks = []
         while region:
             near = _within(self._graph, np.concatenate(region), reach)
-            graph, places = _cut(self._graph, near)
-            failed = []
+            graph, _ = _cut(self._graph, [near])
+            patches = []
             for rows in region:
+                vertices = near[_within(graph, np.searchsorted(near, rows), reach)]
+                # Rounded up, so that few series are needed.
+                octaves = np.ceil(8 * np.log2(self._local_rates[vertices].max())) / 8
+                patches.append(_Patch(rows, vertices, float(2**octaves)))
+            region, reach = [], _GROWTH * reach
+            for stack in self._stacks(patches):
                 check()
-                patch = _within(graph, np.searchsorted(near, rows), reach)
-                pattern, inner = _cut(graph, patch)
-                block = self._block(rows, near[patch], pattern, self._entries[:, places[inner]])
-                if block is None:
-                    failed.append(rows)
-                else:
-                    blocks.append(block)
-            region, reach = failed, _GROWTH * reach
+                for patch, block in zip(stack, self._diffuse(stack), strict=True):
+                    if block is None:
+                        region.append(patch.rows)
+                    else:
+                        blocks.append(block)
         return blocks
 
-    def _block(
-        self, rows: Array, patch: Array, pattern: sparse.csr_matrix, entries: Array
-    ) -> _Block | None:
-        """None if the patch is too small. Heat that reaches its edge is lost, which shows that."""
+    def _stacks(self, patches: list[_Patch]) -> Iterator[list[_Patch]]:
+        """Patches that are alike in their number of rows and in their bound."""
+        usual = np.median([patch.bound for patch in patches])
 
-        def matrix(values: Array) -> sparse.csr_matrix:
-            return sparse.csr_matrix((values, pattern.indices, pattern.indptr), pattern.shape)
+        def rank(patch: _Patch) -> int:
+            return max(0, int(np.log2(patch.bound / usual)))
 
-        impulses = np.zeros((len(patch), len(rows)), np.float32)
-        impulses[np.searchsorted(patch, rows), np.arange(len(rows))] = 1
-        share = self._diffusion.share
-        # Rounded up, so that few series are needed.
-        bound = float(2 ** (np.ceil(8 * np.log2(self._local_rates[patch].max())) / 8))
+        stack: list[_Patch] = []
+        for patch in sorted(patches, key=lambda patch: (rank(patch), len(patch.rows))):
+            is_full = sum(len(each.vertices) for each in stack) > _STACK_VERTICES
+            if is_full or (stack and rank(patch) != rank(stack[0])):
+                yield stack
+                stack = []
+            stack.append(patch)
+        yield stack
+
+    def _diffuse(self, stack: list[_Patch]) -> Iterator[_Block | None]:
+        """None for a patch that is too small. Heat that reaches its edge is lost, which shows."""
+        pattern, places = _cut(self._graph, [patch.vertices for patch in stack])
+
+        def matrix(values: Array, kind: type) -> sparse.csr_matrix:
+            entries = (values[places].astype(kind), pattern.indices, pattern.indptr)
+            return sparse.csr_matrix(entries, pattern.shape)
+
+        starts = np.cumsum([0, *(len(patch.vertices) for patch in stack)])
+        impulses = np.zeros((starts[-1], max(len(patch.rows) for patch in stack)), np.float32)
+        for start, patch in zip(starts, stack, strict=False):
+            own = start + np.searchsorted(patch.vertices, patch.rows)
+            impulses[own, np.arange(len(own))] = 1
+        share, bound = self._diffusion.share, max(patch.bound for patch in stack)
         if _products_cost(share, bound) < _SOLVES_COST:
-            rates, remainder = map(matrix, entries[2:].astype(np.float32))
-            inverse = series.inverse_series(share, _INVERSE_TOLERANCE)
-            doubled = series.products(rates, remainder, inverse, bound, transposed=True)
-            terms = series.product_series(bound, self._tolerance)
-            weights, rounding = series.chebyshev_sum(doubled, terms, impulses), _ROUNDING * bound
-        else:
-            stiffness, mass = map(matrix, entries[:2])
-            factors, rounding = series.factorize(stiffness, mass), 0.0
-            weights = series.chebyshev_sum(
-                lambda block: mass @ factors.solve(block) - 2 * block,
-                series.solve_series(self._tolerance),
-                impulses.astype(float),
+            rates, remainder = (matrix(values, np.float32) for values in self._entries[2:])
+            tolerances, rounding = (self._tolerance, _INVERSE_TOLERANCE), _ROUNDING * bound
+            rows = by_products(rates, remainder, share, bound, tolerances, transposed=True)(
+                impulses
             )
-        at_edge = (
-            np.diff(pattern.indptr) < self._graph.indptr[patch + 1] - self._graph.indptr[patch]
-        )
-        lost = np.abs(weights.sum(axis=0, dtype=float) - 1).max()
-        if lost > self._most_lost + rounding and at_edge.any():
-            return None
+        else:
+            stiffness, mass = (matrix(values, float) for values in self._entries[:2])
+            factors, rounding = factorize(stiffness, mass), 0.0
+            diffuse = by_solves(lambda block: mass @ factors.solve(block), self._tolerance)
+            rows = diffuse(impulses.astype(float))
+        for start, end, patch in zip(starts, starts[1:], stack, strict=False):
+            weights = rows[start:end, : len(patch.rows)]
+            has_edge = (
+                pattern.indptr[end] - pattern.indptr[start] < self._degrees[patch.vertices].sum()
+            )
+            lost = np.abs(weights.sum(axis=0, dtype=float) - 1).max()
+            too_small = has_edge and lost > self._most_lost + rounding
+            yield None if too_small else self._trimmed(patch, weights)
+
+    def _trimmed(self, patch: _Patch, weights: Array) -> _Block:
+        """Without the vertices that weigh least. `weights` are (vertices, rows)."""
         sizes = np.abs(weights)
-        order = np.argsort(sizes.max(axis=1))
-        dropped = np.cumsum(sizes[order], axis=0).max(axis=1)
-        kept = np.sort(order[np.searchsorted(dropped, self._most_lost / 2) :])
+        peaks, levels = sizes.max(axis=1), (self._most_lost * _LEVELS).astype(sizes.dtype)
+        dropped = ((peaks < levels[:, None]).astype(sizes.dtype) @ sizes).max(axis=1)
+        kept = peaks >= levels[dropped <= self._most_lost / 2].max()
         weights = weights[kept] / weights[kept].sum(axis=0, dtype=float)
-        return _Block(rows, patch[kept], np.ascontiguousarray(weights.T, np.float32))
+        return _Block(patch.rows, patch.vertices[kept], np.ascontiguousarray(weights.T, np.float32))
 
 
 def _products_cost(share: float, bound: float) -> float:
-    terms = series.product_terms(bound, _SERIES_TOLERANCE)
-    return float(
-        _PRODUCT_COST * terms * (1 + len(series.inverse_series(share, _INVERSE_TOLERANCE)))
-    )
+    return _PRODUCT_COST * product_count(share, bound, (_SERIES_TOLERANCE, _INVERSE_TOLERANCE))
 
 
-def _cells(graph: sparse.csr_matrix, points: Array, size: int, rounds: int = 4) -> Array:
+def _cells(graph: sparse.csr_matrix, points: Array, size: int, rounds: int = 3) -> Array:
     """Each vertex's cell, of about `size` vertices that lie together along the surface.
 
     A cell is all that is nearest to one seed. Each round moves the seeds to their cells' middles.
@@ -217,15 +262,23 @@ def _within(graph: sparse.csr_matrix, sources: Array, reach: float) -> Array:
     return np.flatnonzero(np.isfinite(dijkstra(graph, indices=sources, min_only=True, limit=reach)))
 
 
-def _cut(graph: sparse.csr_matrix, vertices: Array) -> tuple[sparse.csr_matrix, Array]:
-    """The graph on ascending `vertices`, and where its entries are among those of the whole."""
-    starts, counts = graph.indptr[vertices], graph.indptr[vertices + 1] - graph.indptr[vertices]
-    ends = np.cumsum(counts)
-    places = np.repeat(starts - ends + counts, counts) + np.arange(ends[-1])
+def _cut(graph: sparse.csr_matrix, parts: list[Array]) -> tuple[sparse.csr_matrix, Array]:
+    """The graphs on several sets of vertices, side by side and not joined, and where their entries
+    are among those of the whole."""
     number = np.full(graph.shape[0], -1, np.int32)
-    number[vertices] = np.arange(len(vertices))
-    columns = number[graph.indices[places]]
-    inside = columns >= 0
-    pointers = np.append(0, np.cumsum(inside)[ends - 1]).astype(np.int32)
-    entries = (graph.data[places[inside]], columns[inside], pointers)
-    return sparse.csr_matrix(entries, (len(vertices), len(vertices))), places[inside]
+    columns, places, counts, size = [], [], [], 0
+    for vertices in parts:
+        starts = graph.indptr[vertices]
+        degrees = graph.indptr[vertices + 1] - starts
+        ends = np.cumsum(degrees)
+        own = np.repeat(starts - ends + degrees, degrees) + np.arange(ends[-1])
+        number[vertices] = np.arange(size, size + len(vertices))
+        targets = number[graph.indices[own]]
+        inside = targets >= size
+        columns.append(targets[inside])
+        places.append(own[inside])
+        counts.append(np.add.reduceat(inside, ends - degrees))
+        size += len(vertices)
+    found, pointers = np.concatenate(places), np.cumsum(np.concatenate([[0], *counts]))
+    entries = (graph.data[found], np.concatenate(columns), pointers.astype(np.int32))
+    return sparse.csr_matrix(entries, (size, size)), found

@@ -34,7 +34,7 @@ def assert_routes_agree(surface, fwhm, maps, mask=None, **options):
         assert (np.linalg.norm(errors, order, axis=0) < 1e-3 * sizes).all()
 
 
-@pytest.mark.parametrize("fwhm", [1, 4, 8, 13, 25])
+@pytest.mark.parametrize("fwhm", [1, 4, 8, 13, pytest.param(25, marks=pytest.mark.slow)])
 def test_it_is_within_a_thousandth_at_any_width(fwhm):
     assert_routes_agree(SHEET, fwhm, trial_maps(len(X)))
 

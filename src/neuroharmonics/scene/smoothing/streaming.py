@@ -156,7 +156,7 @@ class Stream:
             results = self._smooth_usable(smoother, values, usable, kind, share)
             self.tally.add(smoother.areas, values, results)
             self.tally.missing -= (part.vertex_count - len(part.vertices)) * run.shape[1]
-            smoothed[part.rows] = results[part.vertices]
+            np.take(results.astype(kind, copy=False), part.vertices, 0, smoothed[part.rows], "clip")
             has_values |= usable
             self.used_kernel |= smoother.used_kernel
         if self.first is None:
