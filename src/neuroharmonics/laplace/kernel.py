@@ -33,8 +33,8 @@ _SERIES_TOLERANCE, _MOST_LOST = 5e-5, 3e-4
 _ROUNDING = 1e-7
 # A patch first reaches this many standard deviations and vertex spacings, and grows if it must.
 _REACH, _MARGIN, _GROWTH = 4.4, 2.0, 1.25
-# The weights below which a vertex may be left out, in shares of that most.
-_LEVELS = np.append(0, np.geomspace(0.005, 0.3, 11))
+# The weights below which a vertex may be left out, in shares of the kernel's peak.
+_LEVELS = np.append(0, np.geomspace(5e-6, 3e-4, 11))
 _MOST_BYTES = 600e6
 # The steps suit a series of this length, so that a map's result does not depend on their number.
 _USUAL_MAPS = 2_000
@@ -230,7 +230,7 @@ class _Builder:
     def _trimmed(self, patch: _Patch, weights: Array) -> _Block:
         """Without the vertices that weigh least. `weights` are (vertices, rows)."""
         sizes = np.abs(weights)
-        peaks, levels = sizes.max(axis=1), (self._most_lost * _LEVELS).astype(sizes.dtype)
+        peaks, levels = sizes.max(axis=1), (sizes.max(axis=0).min() * _LEVELS).astype(sizes.dtype)
         dropped = ((peaks < levels[:, None]).astype(sizes.dtype) @ sizes).max(axis=1)
         kept = peaks >= levels[dropped <= self._most_lost / 2].max()
         weights = weights[kept] / weights[kept].sum(axis=0, dtype=float)

@@ -18,7 +18,7 @@ def trial_maps(count):
     """Noise, a few impulses, a step, and noise on a large mean, as in fMRI."""
     noise = np.random.default_rng(0).normal(size=(count, 3))
     step = np.arange(count) > count / 2
-    return np.column_stack([noise[:, :2], np.arange(count) % 97 == 0, step, 1e4 + noise[:, 2]])
+    return np.column_stack([noise[:, :2], np.arange(count) % 397 == 0, step, 1e4 + noise[:, 2]])
 
 
 def assert_routes_agree(surface, fwhm, maps, mask=None, **options):
