@@ -47,7 +47,8 @@ class TrajectoryViews:
         self._drawing: Node | None = None
         # One measurement serves all the moves that came while the last one ran.
         self._timer = qt.QTimer(ui.trajectoryPage)
-        self._timer.singleShot, self._timer.interval = True, _PAUSE_MS
+        self._timer.setSingleShot(True)
+        self._timer.setInterval(_PAUSE_MS)
         self._timer.connect("timeout()", self.measure)
         ui.drawLine.connect("clicked()", self._draw)
 
