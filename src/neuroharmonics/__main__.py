@@ -1,8 +1,6 @@
 """``python -m neuroharmonics``."""
 
-import sys
-
-from neuroharmonics.cli import main
+from neuroharmonics.cli.launch import launch
 
 if __name__ == "__main__":
-    sys.exit(main())
+    launch()
