@@ -146,7 +146,7 @@ def paste_map(
     summary = Summary(
         "Map put back",
         [Figure("vertices", "Vertices with a value", int(filled.sum()))],
-        headline=f'The map "{array}" covers {filled.sum():,} of the {len(filled):,} vertices of '
+        headline=f'The map "{array}" covers {filled.sum():,} of the {len(pasted):,} vertices of '
         f'"{whole.GetName()}". The others have no value.',
     )
     return add_result(
