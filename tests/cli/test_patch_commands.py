@@ -18,6 +18,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_from_a_t1_to_curvature_on_a_patch_and_back(command):
     box = -72, -50, -24, -50, -14, 10
     command(
@@ -68,6 +69,7 @@ def test_a_volume_of_coordinates_gives_each_vertex_its_own(command):
     assert read_map("x.txt") == pytest.approx(middle[:, 0], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_freesurfer_parcel_is_cut_by_name_and_keeps_its_thickness(command, data):
     folder = data / "freesurfer"
     parcel = "--mask", folder / "lh.aparc.annot", "--labels", "transversetemporal"

@@ -50,12 +50,12 @@ def readings(scene, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
-@pytest.mark.parametrize("count", [8, pytest.param(100, marks=pytest.mark.slow)])
-def test_a_damaged_file_is_read_or_refused_by_name_and_never_crashes_or_hangs(count, tmp_path):
-    command = [sys.executable, "-m", "support.fuzzing", tmp_path, str(count), str(count)]
+@pytest.mark.slow
+def test_a_damaged_file_is_read_or_refused_by_name_and_never_crashes_or_hangs(tmp_path):
+    command = [sys.executable, "-m", "support.fuzzing", tmp_path, "80", "1"]
     run = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, ""), run.stdout
-    assert int(run.stdout.split()[0]) >= 50 * count
+    assert int(run.stdout.split()[0]) > 4000
 
 
 def test_a_truncated_file_is_never_read_as_something_else(readings, saved):

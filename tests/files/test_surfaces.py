@@ -269,6 +269,7 @@ def test_no_format_needs_slicer_or_a_package_that_it_lacks(tmp_path):
     assert (run.returncode, run.stdout) == (0, ""), run.stderr
 
 
+@pytest.mark.slow
 def test_real_surfaces_read_as_other_readers_read_them(data, scene, notices):
     for name, reference in [
         ("freesurfer/lh.white", real_data.freesurfer_surface),

@@ -142,6 +142,7 @@ def test_volumes_of_any_format_save_with_the_scene_and_leave_their_files_alone(s
     assert all(path.read_bytes() == content for path, content in contents.items())
 
 
+@pytest.mark.slow
 def test_real_volumes_read_as_nibabel_reads_them(data, scene, notices):
     atlas = files.read_label_map(
         scene, data / "atlas/cit168.nii.gz", names=data / "atlas/cit168_names.csv"

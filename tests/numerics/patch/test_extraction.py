@@ -90,6 +90,7 @@ def test_unusable_regions_are_refused():
         white_surface(classify_tissues(image, WHOLE), threshold=500)
 
 
+@pytest.mark.slow
 def test_a_temporal_lobe_lies_on_freesurfers_surface_and_evens_out_in_place(data):
     box = Box.between([-65, -25, -30], [-38, 5, 0])
     raw = white_surface(classify_tissues(volume(data / "freesurfer/brain.mgz"), box))

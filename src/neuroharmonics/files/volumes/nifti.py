@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from neuroharmonics.core.arrays import Array, apply_affine
 from neuroharmonics.core.errors import InputError
@@ -64,6 +63,8 @@ def encode(volume: Volume, *, vectors: bool = False) -> bytes:
     Frames that are the components of `vectors` get the one intent code that every version of ITK
     reads as a vector image, and leaves in LPS.
     """
+    from scipy.spatial.transform import Rotation
+
     values, matrix = volume.values, volume.ijk_to_ras
     dim = list(values.shape[::-1][: 3 + (len(values) > 1)])
     dim = [*dim[:3], 1, len(values)] if vectors else dim
@@ -133,6 +134,8 @@ def _placed_by_itk(header: Any) -> Array | None:
 
 def _forms(header: Any) -> dict[str, Array]:
     """The matrices that the header states, as the NIfTI standard reads them. The sform is first."""
+    from scipy.spatial.transform import Rotation
+
     forms = {}
     if header["sform_code"] > 0:
         forms["sform"] = header["sform"].astype(float)
