@@ -127,7 +127,10 @@ class _Patch:
 class _Builder:
     def __init__(self, diffusion: Diffusion, points: Array, time: float, steps: int) -> None:
         self._diffusion, self._points = diffusion, points
-        self._tolerance, self._most_lost = _SERIES_TOLERANCE / steps, _MOST_LOST / steps
+        # The series' error is a share of the input, of which a wide kernel leaves little.
+        peak = float(np.median(diffusion.areas)) / (4 * np.pi * time * steps)
+        self._tolerance = min(_SERIES_TOLERANCE, 4e-3 * peak) / steps
+        self._most_lost = _MOST_LOST / steps
         self._deviation, self._local_rates = np.sqrt(2 * time), diffusion.local_rates
         # Every matrix here has the pattern of the mesh, so one look-up cuts a patch out of all.
         graph = (abs(diffusion.stiffness) + diffusion.mass).tocsr()
