@@ -166,7 +166,7 @@ def _show_cortex(scene: Scene, tag: str, caption: str, *models: Node) -> None:
         view.SetAttribute("ViewType", "secondary")
     view = scene.AddNode(view)
     style_view(view)
-    aim(view, surface_of(models[0]).points, LEFT, aspect=1.2)
+    aim(view, surface_of(models[0]).points, LEFT, aspect=1.1, legend=0.15)
     for model in models:
         shade_smoothly(model)
         model.SetDisplayVisibility(True)

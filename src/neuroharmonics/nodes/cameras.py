@@ -11,20 +11,18 @@ LEFT, RIGHT, ABOVE = np.array([-1.0, 0, 0]), np.array([1.0, 0, 0]), np.array([0.
 # The attribute of a view node whose text the panels write in its corner.
 CAPTION = "NeuroHarmonics.Caption"
 
-# Of the view's width, the legend takes this much on the right.
-_LEGEND = 0.14
-_MARGIN = 1.1
+_MARGIN = 1.08
 
 
 def style_view(view: Node) -> None:
-    """Black like the slice views, without the box, and with a cube that names the sides."""
+    """Black like the slice views, without the box, and with a figure that turns with the camera."""
     modifying = view.StartModify()
     view.SetBackgroundColor(0, 0, 0)
     view.SetBackgroundColor2(0, 0, 0)
     view.SetBoxVisible(False)
     view.SetAxisLabelsVisible(False)
     view.SetRenderMode(view.Orthographic)
-    view.SetOrientationMarkerType(view.OrientationMarkerTypeCube)
+    view.SetOrientationMarkerType(view.OrientationMarkerTypeHuman)
     view.SetOrientationMarkerSize(view.OrientationMarkerSizeSmall)
     view.EndModify(modifying)
 
@@ -41,10 +39,13 @@ def camera_of(view: Node) -> Node:
     return scene.AddNode(camera)
 
 
-def aim(view: Node, points: Array, towards: Array, aspect: float = 1.3) -> None:
-    """Fill a 3-D view with `points` (n, 3), beside its legend.
+def aim(
+    view: Node, points: Array, towards: Array, aspect: float = 1.3, legend: float = 0.0
+) -> None:
+    """Fill a 3-D view with `points` (n, 3).
 
     `towards` points from them to the viewer, and `aspect` is the view's width over its height.
+    The share `legend` of that height is left free at the bottom.
     """
     towards = np.asarray(towards, float) / np.linalg.norm(towards)
     up = ABOVE if abs(towards[2]) < 0.95 else np.array([0.0, 1, 0])
@@ -53,8 +54,8 @@ def aim(view: Node, points: Array, towards: Array, aspect: float = 1.3) -> None:
     axes = np.array([across, np.cross(towards, across), towards])
     seen = points @ axes.T
     middle, size = (seen.min(axis=0) + seen.max(axis=0)) / 2, np.ptp(seen, axis=0)
-    half_height = _MARGIN * max(size[1], size[0] / (aspect * (1 - _LEGEND))) / 2 or 1.0
-    centre = middle @ axes + _LEGEND * half_height * aspect * across
+    half_height = _MARGIN * max(size[1] / (1 - legend), size[0] / aspect) / 2 or 1.0
+    centre = middle @ axes - legend * half_height * axes[1]
     node = camera_of(view)
     modifying = node.StartModify()
     node.SetParallelProjection(True)

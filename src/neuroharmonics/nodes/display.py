@@ -14,7 +14,13 @@ from neuroharmonics.nodes.host import Node, Scene, add_node, nodes_of_class
 from neuroharmonics.nodes.models import map_of
 from neuroharmonics.nodes.volumes import volume_of
 
+LEGEND_PIXELS = 66
+"""The height of a legend, with its title and numbers."""
+
 _SCALE_ATTRIBUTE = "NeuroHarmonics.ColourScale"
+_BAR_PIXELS = 46  # without the title
+_USUAL_VIEW_PIXELS = 400
+_LEGEND_WIDTH = 0.66
 _EVERY_NUMBER = (-1e30, 1e30)
 
 
@@ -145,6 +151,21 @@ def repaint_missing(scene: Scene) -> None:
             model.GetDisplayNode().Modified()
 
 
+def fit_legend(node: Node, view_pixels: int) -> None:
+    """Slicer sizes a legend and its letters by the view's height. This keeps them at one size."""
+    if legend := slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(node):
+        legend.SetSize(min(_BAR_PIXELS / view_pixels, 0.25), _LEGEND_WIDTH)
+
+
+def renew_legends(scene: Scene) -> None:
+    """Slicer 5.10 draws a legend only in the views that existed when it was added."""
+    for old in nodes_of_class(scene, "vtkMRMLColorLegendDisplayNode"):
+        node, primary = old.GetDisplayableNode(), old.GetPrimaryDisplayNode()
+        if node is not None and primary is not None and scale_of(node):
+            scene.RemoveNode(old)
+            slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(primary).CopyContent(old)
+
+
 def _paint_missing_grey(display: Node) -> None:
     """A scene does not keep the colour of NaN, and VTK's own is a dark red that reads as a value.
 
@@ -198,9 +219,9 @@ def _add_legend(display: Node, title: str, low: float, high: float, ticks: int) 
     step = (high - low) / (ticks - 1) or 1.0
     decimals = max(0, -math.floor(math.log10(abs(step)) + 1e-6))
     legend.SetLabelFormat(f"%.{decimals}f" if decimals <= 4 and step < 1e6 else "%.3g")
-    legend.SetOrientation(legend.Vertical)
-    legend.SetPosition(0.98, 0.5)
-    legend.SetSize(0.12, 0.6)
+    legend.SetOrientation(legend.Horizontal)
+    legend.SetPosition(0.5, 0.01)
+    legend.SetSize(_BAR_PIXELS / _USUAL_VIEW_PIXELS, _LEGEND_WIDTH)
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
         text.SetFontFamilyToArial()
         text.SetFontSize(14)

@@ -3,6 +3,7 @@
 Slicer imports this file at start-up, so that a saved scene can open in such a layout.
 """
 
+import importlib
 from collections.abc import Sequence
 from typing import Any
 from xml.sax.saxutils import escape
@@ -59,11 +60,21 @@ def use(name: str, description: str) -> None:
         record.SetParameter("own", str(layout.GetViewArrangement()))
     record.SetParameter("name", name)
     record.SetParameter("description", description)
+    view_count = len(_nodes("vtkMRMLAbstractViewNode"))
     modifying = layout.StartModify()
     _describe(description)
     layout.RemoveAllMaximizedViewNodes()
     layout.SetViewArrangement(LAYOUT_ID)
     layout.EndModify(modifying)
+    settle()
+    if len(_nodes("vtkMRMLAbstractViewNode")) > view_count:
+        _display().renew_legends(slicer.mrmlScene)
+
+
+def settle() -> None:
+    """Let widgets take their new sizes. Nested layouts do so one level at a time."""
+    for _level in range(4):
+        qt.QApplication.sendPostedEvents(None, qt.QEvent.LayoutRequest)
 
 
 def restore() -> None:
@@ -89,13 +100,15 @@ def view(tag: str) -> Any:
     )
 
 
-def aspect_of(node: Any) -> float:
-    """A 3-D view's width over its height."""
+def size_of(node: Any) -> tuple[int, int]:
+    """A 3-D view's width and height in pixels."""
     widget = _three_d_widget(node)
-    if widget is None:
-        return 1.3
-    qt.QApplication.sendPostedEvents(None, qt.QEvent.LayoutRequest)
-    return float(widget.width / max(widget.height, 1))
+    return (520, 400) if widget is None else (max(widget.width, 1), max(widget.height, 1))
+
+
+def aspect_of(node: Any) -> float:
+    width, height = size_of(node)
+    return width / height
 
 
 def set_caption(node: Any, text: str) -> None:
@@ -104,8 +117,8 @@ def set_caption(node: Any, text: str) -> None:
     if (widget := _three_d_widget(node)) is not None:
         corner = widget.cornerAnnotation()
         corner.SetText(corner.UpperLeft, text)
-        corner.SetMinimumFontSize(17)
-        corner.SetMaximumFontSize(17)
+        corner.SetNonlinearFontScaleFactor(1)
+        corner.SetMaximumFontSize(18)
         corner.GetTextProperty().SetColor(1, 1, 1)
         widget.scheduleRender()
 
@@ -159,7 +172,7 @@ def follow_application() -> None:
     scene.follows_layouts = True
     _describe(layout.GetLayoutDescription(layout.SlicerLayoutFourUpView))
     scene.AddObserver(scene.StartCloseEvent, lambda *_: restore())
-    scene.AddObserver(scene.EndImportEvent, _reopen)
+    scene.AddObserver(scene.EndImportEvent, _reopen, -1.0)
     layout.AddObserver("ModifiedEvent", _on_layout_changed)
     slicer.app.connect("aboutToQuit()", _forget_at_exit)
     _reopen(scene, None)  # a scene named on the command line may be open already
@@ -173,19 +186,18 @@ def _forget_at_exit() -> None:
 
 
 def _reopen(scene: Any, event: Any) -> None:
-    if any(node.GetAttribute("NeuroHarmonics.ColourScale") for node in _nodes("vtkMRMLColorNode")):
-        from neuroharmonics.nodes.display import repaint_missing
-
-        repaint_missing(scene)
     if current():
         _describe(_record().GetParameter("description"))
-    qt.QTimer.singleShot(0, _repeat_captions)
-
-
-def _repeat_captions() -> None:
+    if any(node.GetAttribute("NeuroHarmonics.ColourScale") for node in _nodes("vtkMRMLColorNode")):
+        _display().repaint_missing(scene)
+        _display().renew_legends(scene)
     for node in _nodes("vtkMRMLViewNode"):
         if caption_of(node):
             set_caption(node, caption_of(node))
+
+
+def _display() -> Any:
+    return importlib.import_module("neuroharmonics.nodes.display")
 
 
 def _on_layout_changed(layout: Any, event: Any) -> None:

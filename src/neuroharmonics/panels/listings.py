@@ -8,13 +8,12 @@ import slicer
 
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.nodes.host import Node
-from neuroharmonics.nodes.markups import point_labels
 from neuroharmonics.nodes.models import map_names
 from neuroharmonics.nodes.volumes import labels_of
 
 
 def names_in(kind: str, source: Any) -> list[str]:
-    """The "maps", "segments", "labels", "points", "tests" or "variables" of `source`, if any."""
+    """The "maps", "segments", "labels", "tests" or "variables" of `source`, if any."""
     if source is None:
         return []
     if kind in ("tests", "variables"):
@@ -29,8 +28,6 @@ def names_in(kind: str, source: Any) -> list[str]:
         return [segments.GetSegment(each).GetName() for each in segments.GetSegmentIDs()]
     if kind == "labels" and source.IsA("vtkMRMLLabelMapVolumeNode") and source.GetImageData():
         return _labels(source.GetID(), _last_change(source))
-    if kind == "points":
-        return [f"{row}. {label}" for row, label in enumerate(point_labels(source), 1)]
     return []
 
 

@@ -12,6 +12,7 @@ from slicer.i18n import tr as _
 from neuroharmonics.core.summary import Summary, Table
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.tables import add_chart, add_table, set_table, table_of
+from neuroharmonics.panels import layouts
 from neuroharmonics.panels.form import Form
 
 _TEXT = "resultText"
@@ -119,8 +120,7 @@ class Results:
         while area is not None and not area.inherits("QScrollArea"):
             area = area.parent()
         if area is not None:
-            for _level in range(4):  # nested layouts settle one level at a time
-                qt.QApplication.sendPostedEvents(None, qt.QEvent.LayoutRequest)
+            layouts.settle()
             area.ensureWidgetVisible(self._ui.results, 0, 0)
             area.ensureWidgetVisible(self._ui.headline, 0, 30)
 

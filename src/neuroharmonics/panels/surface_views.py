@@ -10,7 +10,7 @@ from slicer.i18n import tr as _
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes import cameras
-from neuroharmonics.nodes.display import make_room, scale_of, shade_smoothly, show_like
+from neuroharmonics.nodes.display import LEGEND_PIXELS, fit_legend, make_room, scale_of, shade_smoothly, show_like
 from neuroharmonics.nodes.host import Node, nodes_of_class
 from neuroharmonics.nodes.models import add_model, map_names, map_of, surface_of
 from neuroharmonics.panels import layouts
@@ -90,8 +90,7 @@ def _from_both_sides(model: Node, surface: Surface, wanted: list[Node], slices: 
         layouts.use("surface and slices", layouts.grid(rows))
         model.GetDisplayNode().SetVisibility2D(True)
     else:
-        # Wide views for a cortex, which is longer than it is high.
-        layouts.use("surface", layouts.grid([[layouts.three_d_view(_tag(i))] for i in range(2)]))
+        layouts.use("surface", layouts.grid([[layouts.three_d_view(_tag(i)) for i in range(2)]]))
     models = [node for node in wanted if node.IsA("vtkMRMLModelNode")]
     points = np.vstack([surface.points, *(_corners(other) for other in models[1:])])
     views = [
@@ -153,6 +152,7 @@ def _add_copy(model: Node, name: str, surface: Surface, values: Array, views: li
     _hide_from_lists(copy)
     layouts.add_prop(copy, views)
     show_like(copy, "shown", model)
+    fit_legend(copy, layouts.size_of(views[0])[1])
     source, target = model.GetDisplayNode(), copy.GetDisplayNode()
 
     def follow(caller: Node, event: Any) -> None:
@@ -202,12 +202,14 @@ def _prepare(
     view.SetViewGroup(0 if group is None else _FIRST_GROUP + group)
     view.SetLinkedControl(group is not None)
     layouts.set_caption(view, caption)
+    fit_legend(model, layouts.size_of(view)[1])
     _aim(view, points, side)
     return view
 
 
 def _aim(view: Node, points: Array, side: Array) -> None:
-    cameras.aim(view, points, side, layouts.aspect_of(view))
+    width, height = layouts.size_of(view)
+    cameras.aim(view, points, side, width / height, legend=min(LEGEND_PIXELS / height, 0.25))
 
 
 def _is_shown(model: Node) -> bool:

@@ -79,8 +79,8 @@ def show(nodes: Iterable[Node], *, instead_of: Iterable[Node] = ()) -> None:
 
 
 def need_slices() -> None:
-    """Leave a layout of ours that has no slice views."""
-    if layouts.current() in ("surface", "before and after", "hemispheres", "plot"):
+    """Leave a layout of ours that lacks Slicer's three slice views, as they usually cut."""
+    if layouts.current() not in (None, "surface and slices", "scans", "target"):
         layouts.restore()
 
 
@@ -115,11 +115,6 @@ def _before(model: Node, summary: Summary | None) -> tuple[str, Array] | None:
 def show_background(volume: Node) -> None:
     """Show a scan alone in the slice views."""
     slicer.util.setSliceViewerLayers(background=volume, foreground=None, label=None, fit=True)
-
-
-def switch_background(volume: Node, *, labels_visible: bool) -> None:
-    """Change the scan, keeping the views' place and zoom."""
-    slicer.util.setSliceViewerLayers(background=volume, labelOpacity=float(labels_visible))
 
 
 def show_sample_cortex(model: Node) -> None:
