@@ -12,8 +12,11 @@ from neuroharmonics.laplace.factorization import Factorization
 from neuroharmonics.laplace.workers import Check
 
 _BLOCK = 4
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
+# The blocks are made orthogonal to the whole space again before they can stray further than this.
+_MOST_DRIFT = 1e-9
 _MOST_RESIDUAL = 1e-6
+_EPSILON = float(np.finfo(float).eps)
 
 
 def largest_space(count: int) -> int:
@@ -76,15 +79,30 @@ def _search(
     space[:first] = known
     projected = np.zeros((size + _BLOCK, size + _BLOCK))
     block = random.standard_normal((mass.shape[0], _BLOCK))
-    block, weighted, _ = _orthonormalize(block, mass, known, known)
+    for _ in range(2):
+        block, weighted, _ = _orthonormalize(block, mass @ block, mass, known)
+    drift, largest = _EPSILON, 0.0
     for end in range(_BLOCK, size + 1, _BLOCK):
         check()
         last, top = slice(end - _BLOCK, end), first + end
         space[top - _BLOCK : top] = block.T
-        image = factors.solve(weighted)
+        image, earlier = factors.solve(weighted), weighted
         projected[last, last] = weighted.T @ image
         recent = space[max(first, top - 2 * _BLOCK) : top]
-        block, weighted, coupling = _orthonormalize(image, mass, recent, space[:top])
+        block, weighted, coupling = _orthonormalize(image, mass @ image, mass, recent)
+        # Rounding errors along the older rows grow by at most about this factor at each step.
+        largest = max(largest, np.abs(projected[last, last]).max(), np.abs(coupling).max())
+        growth = 2 * largest / np.linalg.svd(coupling, compute_uv=False)[-1]
+        drift *= growth
+        if first or drift * growth > _MOST_DRIFT:
+            # Reading the whole space is most of the cost, so one reading serves two blocks.
+            older = space[: top - _BLOCK]
+            errors = (older @ np.hstack([earlier, weighted])).T @ older
+            space[top - _BLOCK : top] -= errors[:_BLOCK]
+            block -= errors[_BLOCK:].T
+            weighted, drift = mass @ block, _EPSILON
+        block, weighted, again = _orthonormalize(block, weighted, mass, recent)
+        coupling = again @ coupling
         projected[end : end + _BLOCK, last] = coupling
         if end == size or (end >= 2 * wanted and end % (2 * _BLOCK) == 0):
             inverses, ritz = eigh(projected[:end, :end], lower=True)
@@ -97,22 +115,17 @@ def _search(
 
 
 def _orthonormalize(
-    block: Array, mass: sparse.csr_matrix, recent: Array, space: Array
+    block: Array, weighted: Array, mass: sparse.csr_matrix, rows: Array
 ) -> tuple[Array, Array, Array]:
-    """V, KV and R, where VR is the part of `block` (n, b) that is K-orthogonal to `space`.
+    """V, KV and R, where VR is the part of `block` (n, b) that is K-orthogonal to `rows`.
 
-    All but rounding errors lie along the `recent` rows, so the whole space is read only once.
+    `weighted` is K times the block. It takes two calls to reach full precision.
     """
-    factor = np.eye(block.shape[1])
+    block = block - rows.T @ (rows @ weighted)
     weighted = mass @ block
-    for rows in (recent, space):
-        block = block - ((rows @ weighted).T @ rows).T
-        weighted = mass @ block
-        squares, axes = np.linalg.eigh(block.T @ weighted)
-        lengths = np.sqrt(np.maximum(squares, 1e-16 * squares[-1]))
-        block, weighted = block @ (axes / lengths), weighted @ (axes / lengths)
-        factor = (axes * lengths).T @ factor
-    return block, weighted, factor
+    squares, axes = np.linalg.eigh(block.T @ weighted)
+    lengths = np.sqrt(np.maximum(squares, 1e-16 * squares[-1]))
+    return block @ (axes / lengths), weighted @ (axes / lengths), (axes * lengths).T
 
 
 def _verify(
