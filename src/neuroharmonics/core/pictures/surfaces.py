@@ -34,4 +34,4 @@ class SurfacePicture(Picture):
 class SurfaceFigure(SurfacePicture):
     """The same for a journal's page: 180 mm wide, with the views two by two."""
 
-    dpi = 400
+    dpi = 300
