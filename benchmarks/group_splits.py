@@ -97,6 +97,14 @@ def paired(maps, rng):
     return values, {"who": person, "visit": visit}, {"test": "visit", "repeated": "who"}
 
 
+def three_visits(maps, rng):
+    """An F test of the visit, with a fifth of the rows missing."""
+    person, visit = np.divmod(np.flatnonzero(rng.random(60) > 0.2), 3)
+    values = maps[: len(person)] + 2 * maps[60:80][person]
+    columns = {"who": person, "visit": np.array(list("abc"))[visit]}
+    return values, columns, {"test": "visit", "repeated": "who"}
+
+
 def _visits(maps, rng):
     """24 people with up to 3 visits, a fifth of the later ones missing. Each person has a level
     and a slope of their own, and all decline."""
@@ -129,8 +137,8 @@ def vectors(maps, rng):
     return values, columns, {"test": "group", "covariates": ["age"]}
 
 
-DESIGNS = (two_groups, three_groups, one_sample, interaction, paired, longitudinal_within)
-DESIGNS += (longitudinal_between, unequal_variance, vectors)
+DESIGNS = (two_groups, three_groups, one_sample, interaction, paired, three_visits)
+DESIGNS += (longitudinal_within, longitudinal_between, unequal_variance, vectors)
 
 
 def of_design(make, surface, cohorts, splits, variance):

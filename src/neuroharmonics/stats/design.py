@@ -266,6 +266,29 @@ def _assemble(
     return Design(matrix, tuple(names), q, test, groups, factors, repeats)
 
 
+def crossed_parts(design: Design) -> tuple[Array, Array, Array] | None:
+    """For a test such as group:visit: each observation's person, the people's columns (people, b)
+    and the observations' (observations, w), whose products are tested. None for any other."""
+    if design.repeats is None or not design.within:
+        return None
+    between = [factor for factor in design.factors or () if not changes(design, factor)]
+    if not between:
+        return None
+    within = [factor for factor in design.factors or () if changes(design, factor)]
+    used, people = np.unique(design.repeats.owners, return_inverse=True)
+    rows = np.unique(design.repeats.people, return_index=True)[1][used]
+    return people, _product(between)[0][rows], design.observations(_product(within)[0])
+
+
+def changes(design: Design, factor: Variable) -> bool:
+    """Whether a variable differs between the rows of any one person."""
+    if design.repeats is None:
+        return False
+    people = design.repeats.people
+    first = np.unique(people, return_index=True)[1][people]
+    return not np.array_equal(factor.columns, factor.columns[first])
+
+
 def group_sizes(design: Design) -> Array:
     """How many people each of the design's groups has."""
     if design.repeats is None:

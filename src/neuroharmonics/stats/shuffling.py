@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuroharmonics.core.arrays import Array
-from neuroharmonics.stats.design import Design
+from neuroharmonics.stats.design import Design, crossed_parts
 
 _VERTEX_BLOCK = 512
 _ROW_BLOCK = 384
@@ -39,6 +39,9 @@ class Shuffler:
         self.units = flipped_units(design, self._weighted)
         # Without flips, the intercept is the same in any order.
         columns = basis if self.units is not None else basis[:, 1:]
+        self._crossed = crossed_parts(design) if self.units is None else None
+        if self._crossed is not None:
+            self._nuisance, columns = basis[:, : -design.tested], basis[:, -design.tested :]
         if weights is not None:
             weighted = weights[:, None] * basis
             columns = np.hstack([2 * weighted - basis @ (basis.T @ weighted), basis])
@@ -61,8 +64,22 @@ class Shuffler:
         if self.units is not None:
             signs = 2 * rng.integers(2, size=(self.units.max() + 1, count), dtype=np.int8) - 1
             return self._columns[:, :, None] * signs[self.units]
+        if self._crossed is not None:
+            return self._regrouped(rng, count, *self._crossed)
         orders = np.tile(np.arange(self._columns.shape[1]), (count, 1))
         return self._columns[:, rng.permuted(orders, axis=1)].transpose(0, 2, 1).copy()
+
+    def _regrouped(
+        self, rng: np.random.Generator, count: int, people: Array, between: Array, within: Array
+    ) -> Array:
+        """The tested columns after people have swapped groups, each keeping their own visits."""
+        orders = rng.permuted(np.tile(np.arange(len(between)), (count, 1)), axis=1)
+        tested = between[orders[:, people], :, None] * within[:, None]
+        tested = tested.reshape(count, len(people), -1)
+        tested = tested - self._nuisance @ (self._nuisance.T @ tested)
+        columns, triangles = np.linalg.qr(tested)
+        columns = columns * np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None]
+        return np.ascontiguousarray(columns.T, dtype=self._columns.dtype)
 
     def scores(self, drawn: Array) -> Iterator[Array]:
         """The scores (vertices, count), for one block of vertices after another."""
@@ -126,9 +143,12 @@ def flipped_units(design: Design, unequal: bool) -> Array | None:
     """Which observations change sign together; None if they are permuted instead.
 
     Permuting needs subjects that are alike. Flipping needs only symmetric errors, so it serves
-    one sample, groups of unequal variance, and any correlation between a person's visits.
+    one sample, groups of unequal variance, and change within people, however their visits are
+    correlated.
     """
     if design.repeats is not None and design.within:
+        if not unequal and crossed_parts(design) is not None:
+            return None
         return np.unique(design.repeats.owners, return_inverse=True)[1]
     return np.arange(len(design.basis)) if unequal or design.factors == () else None
 

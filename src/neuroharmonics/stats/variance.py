@@ -7,7 +7,7 @@ from scipy import special
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, require_choice
-from neuroharmonics.stats.design import Design
+from neuroharmonics.stats.design import Design, changes
 from neuroharmonics.stats.model import LinearFit
 from neuroharmonics.stats.permutation import permute
 from neuroharmonics.stats.shuffling import Shuffler
@@ -52,7 +52,7 @@ def variance_groups(design: Design) -> VarianceGroups | None:
     is too small to have a variance of its own."""
     codes, names = np.zeros(len(design.matrix), dtype=int), [""]
     for factor in design.factors or ():
-        if factor.levels and not (design.within and _changes(design, factor.codes)):
+        if factor.levels and not changes(design, factor):
             codes = codes * len(factor.levels) + factor.codes
             names = [f"{name} {level}".strip() for name in names for level in factor.levels]
     if design.repeats is not None:
@@ -65,10 +65,6 @@ def variance_groups(design: Design) -> VarianceGroups | None:
         return None
     shares = members @ np.mean(design.basis[:, -design.tested :] ** 2, axis=1)
     return VarianceGroups(tuple(names), members, df, shares)
-
-
-def _changes(design: Design, codes: Array) -> bool:
-    return bool(np.abs(design.observations(codes.astype(float))).max() > 1e-9)
 
 
 def check_variance(variance: str, design: Design) -> None:

@@ -100,6 +100,21 @@ def test_visits_that_are_missing_or_uneven_give_the_fit_with_a_level_for_each_pe
     assert between.statistic == pytest.approx(stats.ttest_ind(means[1::2], means[::2]).statistic)
 
 
+@pytest.mark.parametrize("side", ["both", "negative"])
+def test_groups_change_between_two_visits_is_the_permutation_test_of_the_changes(side):
+    person, visit = np.divmod(np.arange(18), 2)
+    values = noise(18) - 3 * (visit * (person < 4))[:, None]
+    columns = {"who": person, "visit": visit, "group": person < 4}
+    options = {"permutations": 9999, "variance": "equal", "side": side}
+    found = compare_maps(
+        MESH, values, make_design(columns, "visit:group", repeated="who"), **options
+    )
+    plain = make_design({"group": np.arange(9) < 4}, "group")
+    expected = compare_maps(MESH, values[1::2] - values[::2], plain, **options)
+    assert found.statistic == pytest.approx(expected.statistic)
+    assert found.p_permutation == pytest.approx(expected.p_permutation, abs=0.025)
+
+
 @pytest.mark.slow
 def test_people_with_slopes_of_their_own_leave_the_error_rate_nominal_and_get_a_notice():
     person, years = np.divmod(np.arange(72), 4)
