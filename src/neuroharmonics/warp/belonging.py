@@ -8,7 +8,7 @@ rater's own errors cancel.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+from scipy import fft
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.volume import Volume
@@ -85,15 +85,13 @@ def _correlations(seen: Array, wanted: Array, bell: Array) -> Array:
     wanted = wanted - np.sum(weight * wanted)
     known = np.isfinite(seen)
     seen = np.where(known, seen - (seen[known].mean() if known.any() else 0), 0)
-    product, mean, square, cover = (
-        signal.correlate(values, kernel, "valid", "fft")
-        for values, kernel in (
-            (seen, weight * wanted),
-            (seen, weight),
-            (seen**2, weight),
-            (known * 1.0, weight),
-        )
-    )
+    size = [fft.next_fast_len(len(seen), real=True)] * 3
+    images = fft.rfftn(np.array([seen, seen**2, known]), size)
+    flat, patch = np.conj(fft.rfftn(np.array([weight, weight * wanted]), size))
+    valid = (slice(None), *[slice(len(seen) - len(wanted) + 1)] * 3)
+    mean, square, cover, product = fft.irfftn(np.array([*images * flat, images[0] * patch]), size)[
+        valid
+    ]
     variance = np.maximum(square - mean**2, 1e-6 * np.mean(seen**2) + 1e-30)
     return np.where(cover > 0.9, product / np.sqrt(variance * np.sum(weight * wanted**2)), 0)
 

@@ -39,8 +39,9 @@ def better_order(atlas: Array, patient: Array, paired: Matches) -> Matches | Non
         return float(misfit + cap * (min(counts) - (len(matches) if len(matches) > 2 else 0)) / 2)
 
     before = cost(paired)
-    if before < min(counts) * (0.03 * spread) ** 2:
-        return None
+    if len(paired) == min(counts):  # a skipped point puts at least one pair far apart
+        if squares(paired)[tuple(np.transpose(paired))].max() < (0.2 * spread) ** 2:
+            return None
     best = paired
     for start in [paired, *_likely_runs(atlas, patient)]:
         matches = start

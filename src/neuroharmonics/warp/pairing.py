@@ -61,7 +61,7 @@ def pair_by_name(atlas: Names, patient: Names) -> Pairing:
         _refuse_repeats(side, entries)
     partner: dict[int, int] = {}
     passes = [("key", "key"), ("key", "spare"), ("spare", "key"), ("spare", "spare")]
-    if is_counted([*atlas.labels, *patient.labels]):
+    if _only_numbers([*atlas.labels, *patient.labels]):
         passes.insert(0, ("spare", "spare"))  # a description says more than a mere number
     for mine, theirs in passes:
         free = _unique(second, theirs, set(partner.values()))
@@ -81,9 +81,14 @@ def pair_rows(atlas: Names, patient: Names, rows: list[int], partners: list[int]
     return _pairing(names, rows, partners, first, second)
 
 
-def is_counted(labels: Sequence[str]) -> bool:
-    """Whether labels only count the points, so that skipping one misnames all after it."""
-    return all(_is_serial(label) or label.isdecimal() for label in labels)
+def is_counted(names: Names) -> bool:
+    """Whether a list only counts its points, so that skipping one misnames all after it."""
+    described = (recognise(text.partition(";")[0].strip()) for text in names.descriptions)
+    return _only_numbers(names.labels) and not any(described)
+
+
+def _only_numbers(labels: Sequence[str]) -> bool:
+    return all(_is_serial(label.strip()) or label.strip().isdecimal() for label in labels)
 
 
 def same_landmark(name: str, other: str) -> bool:

@@ -14,14 +14,16 @@ from neuroharmonics.warp.spline import fit_spline
 def recover_fit(
     spline: Mapping,
     names: Sequence[str],
+    residuals: Array,
     kind: str,
     smoothing: float | None,
     weighting: str,
 ) -> LandmarkWarp:
-    """The warp whose mapping is `spline`, fitted with these settings.
+    """The warp whose mapping is `spline`, and whose landmarks lay `residuals` (n,) mm from it.
 
     A smoothing spline moves each landmark by λσ² times its weight, and the weights follow from the
-    fitted places. A linear fit keeps no such trace, so its error is then unknown.
+    fitted places. A linear fit keeps no such trace, and a σ that the user gave is lost: the error
+    is then unknown.
     """
     fitted, atlas = spline.centres, spline(spline.centres)
     uncertainty = "auto" if weighting == "protocol" else "equal"
@@ -37,6 +39,6 @@ def recover_fit(
         for _ in range(4):  # the axes of σ depend a little on the landmarks
             moves = (fit.smoothing * fit._sigma**2 * (weights @ fit._axes.T)) @ fit._axes
             fit = fit_to(fitted + moves)
-        if np.abs(fit.fitted - fitted).max() < 0.01:
+        if np.abs(np.linalg.norm(moves, axis=1) - residuals).max() < 0.01:
             return replace(fit, fitted=fitted)
     return replace(blind, fitted=fitted, _clicks_known=False)

@@ -29,6 +29,7 @@ _RUN_IN = re.compile(
     rf"(?<![a-z])(?:(left|right)(?!ward)[a-z]+|[a-z]+(?<!b)(?<!c)(?<!up)(left|right)"
     rf"|([lr])(?:{_NUCLEI})|(?:stn|gpi|gpe|vim)([lr]))(?![a-z])"
 )
+_CAPITAL = re.compile(r"^[LR](?=[A-Z][a-z]{3})|(?<=[a-z]{3})[LR]$")
 _SIDED_AFIDS = {
     each.label: _WORDS[word]
     for each in AFIDS.landmarks
@@ -49,8 +50,8 @@ def side_in(name: str, *, letters: bool = True) -> int:
     sides = sides or {_WORDS[a or b] for a, b, _, _ in run_in if a or b}
     if letters and not sides:
         # A letter that touches a digit is a number of something: layer L5, or area 7r.
-        apart = re.findall(r"[^\W_]+", spaced)
-        if len(words) > 1 or len(apart) == 1:
+        apart = re.findall(r"[^\W_]+", _CAPITAL.sub(r" \g<0> ", name).casefold())
+        if sum(not word.isdecimal() for word in apart) > 1 or len(apart) == 1:
             sides = {_LETTERS[word] for word in apart if word in _LETTERS}
         sides = sides or {_LETTERS[c or d] for _, _, c, d in run_in if c or d}
         sides = sides or {_SIDED_AFIDS.get(name.strip(), 0)}

@@ -1,3 +1,4 @@
+import nibabel
 import numpy as np
 import pytest
 
@@ -34,3 +35,19 @@ def scan(scene):
     matrix = scans.rigid([5, -8, 10], [0, 0, 0]) @ np.diag([-1.1, 1.2, 1.4, 1])
     matrix[:3, 3] = [4, -15, -6] - matrix[:3, :3] @ [50, 60, 30]
     return add_volume(scene, Volume(np.ones((60, 120, 100), np.uint8), matrix), "scan")
+
+
+@pytest.fixture
+def atlas_file(tmp_path):
+    """Save an image on a 1 mm grid around both STNs; `values` is a function of its RAS points."""
+
+    def save(name, values, dtype=np.float32):
+        matrix = np.eye(4)
+        matrix[:3, 3] = -24, -26, -20
+        points = np.moveaxis(np.indices((49, 27, 27)), 0, -1) + matrix[:3, 3]
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nibabel.Nifti1Image(np.asarray(values(points)).astype(dtype), matrix).to_filename(path)
+        return path
+
+    return save

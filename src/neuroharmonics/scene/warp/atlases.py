@@ -228,12 +228,12 @@ def _files(path: Path) -> list[Path]:
     sided = [each for each in sorted(path.iterdir()) if each.name.lower() in _SIDE_FOLDERS]
     folders = [each for each in sided if each.is_dir()] or [path]
     images = [f for each in folders for f in sorted(each.iterdir()) if _IMAGE.fullmatch(f.name)]
-    if not images and not names_dicom(path):
+    if not images:
         raise InputError(
             f"{path} holds no NIfTI, NRRD or MGZ file, nor do folders lh and rh in it. Name the "
             "folder of one atlas."
         )
-    return images or [path]
+    return images
 
 
 def _read(scene: Scene, path: Path, table: Path | None, values: str) -> Iterator[Node]:

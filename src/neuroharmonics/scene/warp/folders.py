@@ -35,7 +35,7 @@ from neuroharmonics.warp import LandmarkWarp
 from neuroharmonics.warp.inverse import Reversed
 from neuroharmonics.warp.recovery import recover_fit
 from neuroharmonics.warp.sides import find_midline
-from neuroharmonics.warp.structures import one_for_each_side, planning_rank, trimmed
+from neuroharmonics.warp.structures import Structure, one_for_each_side, planning_rank
 
 RECORD, TRANSFORM, TARGETS = "warp.json", "transform.h5", "targets_table.csv"
 _LABELS, _SEGMENTS, _POINTS = "atlas.nii.gz", "atlas.seg.nrrd", "points.mrk.json"
@@ -243,12 +243,13 @@ def _rebuilt_record(scene: Scene, folder: Path) -> Record:
         report = json.loads(file.read_bytes())
         landmarks, targets = report["tables"]["Landmarks"], report["tables"].get("Targets")
         settings = report["kind"], report["smoothing"], report["weighting"]
+        residuals = np.array(landmarks["Residual (mm)"], dtype=float)
         given = report["parameters"]
     spline = spline_of(files.read_transform(scene, folder / TRANSFORM))
-    fit = recover_fit(spline, landmarks["Landmark"], *settings)
+    fit = recover_fit(spline, landmarks["Landmark"], residuals, *settings)
     kept = record.fit_record(fit)
     kept["files"] = [TARGETS] * bool(targets) + [_POINTS] * bool(given.get("points"))
-    structures = []
+    structures: list[Structure] = []
     if targets and given.get("atlas"):
         written = [name for name in (_LABELS, _SEGMENTS) if (folder / name).exists()]
         kept["files"] += sorted(written, key=lambda name: (folder / name).stat().st_mtime)[-1:]
@@ -256,22 +257,30 @@ def _rebuilt_record(scene: Scene, folder: Path) -> Record:
         kept["labels"] = [[value, name, label_colour(value)] for value, name in rows if value]
     node = _carried_atlas(scene, folder, kept)
     if node is not None and (is_segmentation(node) or volume_of(node).values.any()):
-        carried = labels_atlas(node)
-        carried.layers = [replace(each, image=trimmed(each.image)) for each in carried.layers]
-        back = Carrier(scene, Reversed(fit.to_atlas), None).atlas(carried, silent)
-        structures, midline = labels_atlas(back.node).structures, find_midline(fit)
-        if midline is not None:
-            structures = [
-                half for s in structures for half in one_for_each_side(s, midline.in_atlas)
-            ]
-        for row, each in enumerate(structures):
-            centre = each.centre_in(fit)
-            problem = "" if midline is None else midline.fault(each.side, centre)
-            structures[row] = replace(each, problem=problem, _carried=centre)
+        structures = _back_in_the_atlas(node, fit, targets)
     scans = (Path(name) for name in report.get("inputs", ()))
     scan = next((each for each in scans if each.name.split(".")[0] == given.get("patient")), None)
     structures.sort(key=lambda each: planning_rank(each.name))
     return kept | record.contents_record(structures, scan)
+
+
+def _back_in_the_atlas(node: Node, fit: LandmarkWarp, targets: Record) -> list[Structure]:
+    """The structures of a carried atlas, on voxels fine enough to add little to its own steps."""
+    carried = labels_atlas(node)
+    grids = [each.image.grid for each in carried.structures]
+    corners = fit.to_atlas(np.vstack([grid.corners() for grid in grids]))
+    grid = Grid.around(corners, max(float(grids[0].spacing.min()) / 2, 0.5), 2.0)
+    back = Carrier(node.GetScene(), Reversed(fit.to_atlas), grid).atlas(carried, silent)
+    structures, midline = labels_atlas(back.node).structures, find_midline(fit)
+    if midline is not None:
+        structures = [half for s in structures for half in one_for_each_side(s, midline.in_atlas)]
+    places = np.array([targets[f"{axis} (mm)"] for axis in "RAS"], dtype=float).T
+    known = dict(zip(targets["Target"], places, strict=True))
+    for row, each in enumerate(structures):
+        centre = known[each.name] if each.name in known else each.centre_in(fit)
+        problem = "" if midline is None else midline.fault(each.side, centre)
+        structures[row] = replace(each, problem=problem, _carried=centre)
+    return structures
 
 
 def _on_whole(part: Volume, grid: Grid | None) -> Volume:

@@ -90,7 +90,7 @@ def checked_pairs(
     """
     nodes, skipped = (atlas_landmarks, patient_landmarks), _items(leave_out)
     labels = [[label.strip() for label in point_labels(_required(node))] for node in nodes]
-    if not any(map(is_counted, labels)):
+    if not any(is_counted(_names(node)) for node in nodes):
         return placed_pairs(*nodes, skipped)
     try:
         pairing, refusal = pair_nodes(*nodes), None

@@ -31,7 +31,7 @@ def target_pictures(
     rows = [row for row in by_importance(targets) if np.isfinite(targets[row].centre).all()]
     if not rows:
         return []
-    backgrounds: Mapping[str, Volume | None] = scans or {"the patient's slices": None}
+    backgrounds: Mapping[str, Volume | None] = scans or {"": None}
     first = targets[rows[0]]
     close = [row for row in rows if targets[row].importance == first.importance][:_MOST_CLOSE_UP]
 
@@ -46,12 +46,16 @@ def target_pictures(
 
     pictures = [
         picture(
-            f"{first.name} on {name}" + ("; dashed: 95% radius" if radii[rows[0]] > 0 else ""),
+            f'{first.name} on "{name}"' if scans else first.name,
             [targets[row] for row in close],
             centre=first.centre,
             background=scan,
             width=max(70.0, 4 * float(np.cbrt(np.nan_to_num(first.volume)))),
-            circles={targets[r].name: (targets[r].centre, radii[r]) for r in close if radii[r] > 0},
+            circles={
+                f"{targets[r].name}, 95% radius": (targets[r].centre, radii[r])
+                for r in close
+                if radii[r] > 0
+            },
         )
         for name, scan in backgrounds.items()
     ]
@@ -62,7 +66,7 @@ def target_pictures(
         central = np.argmin(np.linalg.norm(centres - centres.mean(axis=0), axis=1).round(3))
         name, scan = next(iter(backgrounds.items()))
         width = max(2.5 * float(np.ptp(centres, axis=0).max()), 100.0)
-        title = f"The structures on {name}"
+        title = f'The structures on "{name}"' if scans else "The structures"
         pictures.append(
             picture(title, largest, centre=centres[central], background=scan, width=width)
         )

@@ -1,0 +1,72 @@
+"""AtlasWarp's tasks that load an atlas or a saved warp, and carry nodes either way."""
+
+import numpy as np
+import pytest
+
+from neuroharmonics import files
+from neuroharmonics.core.volume import Volume
+from neuroharmonics.nodes import add_points, add_volume, points_of
+from support.landmarks import AFIDS, ATLAS, STN
+
+SHIFT = np.array([1.0, 3.0, 2.0])
+
+
+@pytest.fixture
+def user(open_panel):
+    """With the sample patient, whose landmarks are taken to be the atlas's, shifted."""
+    user = open_panel("AtlasWarp")
+    patient = user.widget.logic.loadSampleFile("atlas_t1.nii.gz")
+    patient.SetOrigin(np.array(patient.GetOrigin()) + SHIFT)
+    user.task(
+        "warpAtlas",
+        patient=patient,
+        atlas_landmarks=add_points(user.scene, ATLAS, "atlas", AFIDS),
+        patient_landmarks=add_points(user.scene, ATLAS + SHIFT, "patient", AFIDS),
+    )
+    return user
+
+
+def lead_dbs_folder(scene, folder, centres):
+    distances = np.linalg.norm(np.moveaxis(np.indices((17, 17, 17)), 0, -1) - 8, axis=-1)
+    for side, centre in zip(("lh", "rh"), centres, strict=True):
+        matrix = np.eye(4)
+        matrix[:3, 3] = centre - 8
+        node = add_volume(scene, Volume(np.exp(-(distances**2) / 14), matrix), "to save")
+        (folder / side).mkdir()
+        files.write_node(node, folder / side / "STN.nii.gz")
+        scene.RemoveNode(node)
+    return folder
+
+
+def test_a_folder_of_probabilities_is_loaded_warped_saved_and_loaded_again(user, tmp_path):
+    user.task("loadAtlas").fill(atlasFolder_path=lead_dbs_folder(user.scene, tmp_path, STN)).apply()
+    assert [node.GetName() for node in user.widget.form.get("atlas")] == ["Left STN", "Right STN"]
+    carried = user.task("warpAtlas", threshold=0.3).apply("Segmentation")
+    assert carried.GetSegmentation().GetNumberOfSegments() == 2
+    assert "Left STN lies 10.9 mm left of" in user.ui.headline.text
+
+    form, logic = user.widget.form, user.widget.logic
+    lists = form.get("atlasLandmarks"), form.get("patientLandmarks")
+    result = logic.warpAtlas(*lists, atlas=form.get("atlas"), threshold=0.3)
+    logic.saveResults(result, tmp_path / "warp")
+    transform = user.task("loadWarp", folder=tmp_path / "warp").apply("Transform")
+    assert form.get("transform") is transform
+    left, _ = logic.warpOf(transform).structures
+    assert (left.name, left.level) == ("Left STN", 0.3)
+
+
+def test_a_mirrored_atlas_opens_the_result_with_the_wrong_side(user, tmp_path):
+    user.task("loadAtlas", atlas=lead_dbs_folder(user.scene, tmp_path, STN[::-1])).apply()
+    user.task("warpAtlas").apply()
+    assert "Wrong side: Left STN lies 11.1 mm to the right" in user.ui.headline.text
+
+
+def test_electrodes_are_carried_to_the_atlas_and_back(user):
+    user.apply()
+    leads = add_points(user.scene, STN + SHIFT, "leads", ["left tip", "right tip"])
+    reference = user.widget.logic.loadSampleFile("atlas_t1.nii.gz")
+    user.task("carryNodes", nodes=[leads], to="atlas", reference=reference)
+    there = user.apply("MarkupsFiducial")
+    np.testing.assert_allclose(points_of(there), STN, atol=1e-3)
+    user.task("carryNodes", nodes=[there], to="patient", reference=None)
+    np.testing.assert_allclose(points_of(user.apply("MarkupsFiducial")), STN + SHIFT, atol=1e-3)
