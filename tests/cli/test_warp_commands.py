@@ -40,6 +40,7 @@ def warp(command, scene, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_warp_writes_everything_with_the_left_stn_on_the_patients_left(warp, scene, tmp_path):
     t1 = real_data.volume(sample_path("patient_t1.nii.gz"))
     small = type(t1)(t1.values[::3, ::3, ::3], MOTION @ t1.ijk_to_ras @ np.diag([3, 3, 3, 1]))

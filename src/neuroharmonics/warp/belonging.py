@@ -67,7 +67,8 @@ def slide_patches(image: Volume, template: Volume, labels: list[str], points: Ar
     for label, place, point in zip(labels, places, points, strict=True):
         if label in SHARP and image.grid.contains(point):
             seen = image.sample(point + steps @ linear.T)
-            maps.append(_correlations(seen, template.sample(place + patch, outside=0), bell))
+            if np.nanmin(seen) < np.nanmax(seen):
+                maps.append(_correlations(seen, template.sample(place + patch, outside=0), bell))
     if not maps:
         return Slides(np.empty((0, 3)), np.empty(0))
     # One sign for all: fluid is dark in a T1 and bright in a T2.

@@ -38,10 +38,10 @@ def better_order(atlas: Array, patient: Array, paired: Matches) -> Matches | Non
         misfit = squares(matches)[tuple(np.transpose(matches))].sum() if len(matches) > 2 else 0
         return float(misfit + cap * (min(counts) - (len(matches) if len(matches) > 2 else 0)) / 2)
 
+    # A skipped point puts at least one pair far apart.
+    if len(paired) == min(counts) and squares(paired)[tuple(np.transpose(paired))].max() < cap / 14:
+        return None
     before = cost(paired)
-    if len(paired) == min(counts):  # a skipped point puts at least one pair far apart
-        if squares(paired)[tuple(np.transpose(paired))].max() < (0.2 * spread) ** 2:
-            return None
     best = paired
     for start in [paired, *_likely_runs(atlas, patient)]:
         matches = start

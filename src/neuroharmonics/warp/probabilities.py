@@ -1,6 +1,7 @@
 """Telling an atlas's probabilities from its labels, and bringing them to one scale."""
 
 import numpy as np
+from scipy import ndimage
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError
@@ -25,7 +26,11 @@ def holds_amounts(values: Array) -> bool:
         kept = filled[whole].round()
         plateaus = np.sum((kept > 0) & (kept < kept.max(initial=0)))
         return bool(filled.max() <= OVERSHOOT or plateaus < 0.1 * len(filled))
-    return len(np.unique(filled.round())) > 4 and _changes_gradually(np.pad(inner.round(), 1))
+    levels, inner = np.unique(filled.round()), np.pad(inner.round(), 1)
+    if len(levels) < (3 if levels.max(initial=0) == 100 else 5):
+        return False
+    every_step = len(levels) > max(0.8 * levels[-1] / np.diff(levels).min(), 20)
+    return _changes_gradually(inner) or bool(every_step and _fades(inner))
 
 
 def as_probabilities(values: Array, peak: float | None = None) -> Array:
@@ -54,3 +59,9 @@ def _changes_gradually(values: Array) -> bool:
             changing |= (before != 0) | (after != 0)
     changing &= values != 0
     return bool(np.sum(between & changing) > 0.45 * changing.sum())
+
+
+def _fades(values: Array) -> bool:
+    """Whether only low values touch the background, as in a map that changes very slowly."""
+    rim = values[(values != 0) & ~ndimage.binary_erosion(values != 0)]
+    return bool(np.percentile(rim, 95) <= 0.3 * values.max())

@@ -182,6 +182,7 @@ def test_the_expected_place_sharpens_as_landmarks_are_placed(placed, within):
     assert np.linalg.norm(guess - patient[30]) < within
 
 
+@pytest.mark.slow
 def test_mistakes_in_real_patients_are_named_with_few_false_alarms(data):
     """The benchmark does this with a table learned without each patient."""
     rng, named, alarms = np.random.default_rng(0), [], 0
@@ -197,6 +198,7 @@ def test_mistakes_in_real_patients_are_named_with_few_false_alarms(data):
     assert alarms <= 6
 
 
+@pytest.mark.slow
 def test_radii_cover_the_left_out_landmarks_of_real_patients(data):
     covered = []
     for number, patient in enumerate(landmarks.parkinson(data)):

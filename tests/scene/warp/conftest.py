@@ -5,8 +5,15 @@ import pytest
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.nodes.markups import add_points
 from neuroharmonics.nodes.volumes import add_label_map, add_volume
+from neuroharmonics.scene.warp import workflow
 from support import scans
 from support.landmarks import AFIDS, ATLAS, STN, synthetic_patient
+
+
+@pytest.fixture(autouse=True)
+def _coarse_jacobian(monkeypatch):
+    """The map takes longer than the rest of a small warp. The command's tests make the real one."""
+    monkeypatch.setattr(workflow, "JACOBIAN_VOXELS", 4000)
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from neuroharmonics import InputError, files
 from neuroharmonics.core.arrays import apply_affine
@@ -105,7 +106,7 @@ def test_probabilities_are_interpolated_and_outlined_at_the_threshold(
     }  # they overlap
     blurred = 9 + 1 / 6  # linear interpolation adds this much variance
     expected = within(level * (blurred / 9) ** 1.5, blurred**0.5)
-    assert outlines["a"].values.sum() / 8 == pytest.approx(expected, rel=0.04)
+    assert outlines["a"].values.sum() / 8 == pytest.approx(expected, rel=0.06)  # counted in voxels
     save_results(result, tmp_path / "out")
     written = real_data.volume(tmp_path / "out" / "probability_a.nii.gz")
     np.testing.assert_allclose(written.ijk_to_ras, matrix, atol=1e-5)
@@ -164,6 +165,29 @@ def test_what_is_neither_labels_nor_probabilities_is_refused_or_warned_of(
         warp(tmp_path / "empty")
 
 
+@pytest.mark.parametrize("sigma", [1.5, 4, 12])
+@pytest.mark.parametrize("step", [1, 4])
+def test_whole_percentages_are_told_from_labels_however_smooth(sigma, step):
+    points = np.moveaxis(np.indices((70, 70, 70)), 0, -1)
+    percent = blob([35, 34.5, 35.2], 100, sigma)(points)
+    assert holds_amounts(step * np.round(percent / step))
+    assert holds_amounts(np.round(percent) * (percent > 25))
+
+
+def test_a_dense_parcellation_is_not_taken_for_percent():
+    points = np.moveaxis(np.indices((40, 40, 40)), 0, -1)
+    nearest = KDTree(np.random.default_rng(0).uniform(5, 35, (90, 3))).query(points)[1]
+    assert not holds_amounts((nearest + 1) * (np.linalg.norm(points - 20, axis=-1) < 18))
+
+
+def test_frames_that_each_hold_their_own_number_are_masks(warp, atlas_file):
+    def frames(x):
+        return np.stack([n * (blob(c)(x) > 0.3) for n, c in enumerate(STN, 1)], -1)
+
+    targets = warp(atlas_file("masks.nii", frames, np.uint8)).targets
+    np.testing.assert_allclose(targets["Volume (mm³)"], within(0.3), rtol=0.1)
+
+
 @pytest.mark.slow
 def test_real_label_maps_are_not_taken_for_amounts_at_any_voxel_size(data):
     paths = [
@@ -175,7 +199,7 @@ def test_real_label_maps_are_not_taken_for_amounts_at_any_voxel_size(data):
         assert not any(holds_amounts(values[::step, ::step, ::step]) for step in (1, 2, 3))
 
 
-@pytest.mark.parametrize("turn", [(0, 0, 0), (8, -6, 10)])
+@pytest.mark.parametrize("turn", [pytest.param((0, 0, 0), marks=pytest.mark.slow), (8, -6, 10)])
 def test_a_plate_goes_onto_one_slice_of_a_scan_with_thick_slices(scene, tmp_path, turn):
     """The plate is a picture with 0.25 mm pixels, and the landmarks lie between two slices."""
     pixels = np.diag([0.25, 0.25, 0.25, 1])

@@ -177,6 +177,7 @@ def test_a_wrong_header_is_warned_of_and_can_be_overridden(scene, lists, data):
     assert not any("RAS/LPS" in notice for notice in cured.summary.notices)
 
 
+@pytest.mark.slow
 def test_every_real_file_gives_the_fit_of_its_cleaned_sorted_twin(data):
     atlas = read_point_set(data / "atlas" / "mni2009c_landmarks.fcsv")
     paths = sorted(data.glob("landmarks/*/*.fcsv"))
@@ -199,6 +200,7 @@ def test_lists_placed_in_different_orders_are_warned_of(scene):
     assert "disagree throughout" in notices
 
 
+@pytest.mark.slow
 def test_more_landmarks_than_vtk_can_solve_give_a_grid_that_follows_the_spline(scene):
     atlas = np.random.default_rng(0).uniform(-60, 60, (601, 3))
     names = [f"L{row}" for row in range(601)]

@@ -26,7 +26,7 @@ from neuroharmonics.nodes.host import Node, Scene, require_node
 from neuroharmonics.nodes.volumes import add_volume, labels_of, volume_of
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.warp.layers import Layer, is_segmentation, layers_of
-from neuroharmonics.warp.probabilities import as_probabilities, holds_amounts
+from neuroharmonics.warp.probabilities import OVERSHOOT, as_probabilities, holds_amounts
 from neuroharmonics.warp.sides import SIDE_NAMES, side_in
 from neuroharmonics.warp.structures import (
     NO_TARGET,
@@ -252,7 +252,7 @@ def _read(scene: Scene, path: Path, table: Path | None, values: str) -> Iterator
         with reading(path) as file:
             frames = None if is_segmentation_file(file) else read_frames(file)
             if frames is not None and _are_probabilities(frames.values, table, values):
-                maps = _frames_as_probabilities(frames)
+                maps = _frames_as_probabilities(frames, values == "auto")
             else:
                 frames = None
     if frames is None:
@@ -278,12 +278,19 @@ def _are_probabilities(frames: Array, table: Path | None, values: str) -> bool:
     return table is None or not set(present.tolist()) <= read_label_names(table).keys()
 
 
-def _frames_as_probabilities(frames: Volume) -> list[Volume]:
-    """On the scale of the whole file: a faint structure does not show that it is in percent."""
+def _frames_as_probabilities(frames: Volume, judged: bool) -> list[Volume]:
+    """On the scale of the whole file: a faint structure does not show that it is in percent.
+
+    If the values are to be `judged`, frames that each hold one number are masks.
+    """
     matrix = frames.ijk_to_ras
     if not np.isfinite(matrix).all() or abs(np.linalg.det(matrix)) < 1e-15:
         raise InputError("its header gives its voxels no size or place. Save or copy it again.")
     peak = float(np.fmax.reduce(frames.values, axis=None))
+    if judged and peak > OVERSHOOT and not any(map(holds_amounts, frames.values)):
+        if any(len(np.unique(frame)) > 2 for frame in frames.values):
+            raise InputError("its frames seem to hold labels. Save each as a label map of its own.")
+        return [trimmed(Volume((frame > 0).astype(np.float32), matrix)) for frame in frames.values]
     return [trimmed(Volume(as_probabilities(frame, peak), matrix)) for frame in frames.values]
 
 
