@@ -16,7 +16,7 @@ import numpy as np
 
 from harness import data_folder, peak_gigabytes, print_ratio, timed
 from neuroharmonics.core.notices import collect_notices
-from neuroharmonics.laplace import HeatSmoother, SplineSmoother, compute_basis
+from neuroharmonics.laplace import HeatSmoother, SplineSmoother
 from neuroharmonics.mesh import Surface
 from support.real_data import civet_surface, freesurfer_surface
 
@@ -27,15 +27,30 @@ def white_and_thickness():
     return freesurfer_surface(folder / "lh.white"), thickness.astype(float)
 
 
-def eigenpairs():
-    import lapy
+LAPY = """
+import sys, lapy, nibabel, numpy
+mesh = lapy.TriaMesh(*nibabel.freesurfer.read_geometry(sys.argv[1]))
+values, vectors = lapy.Solver(mesh).eigs(k=300)
+numpy.savez(sys.argv[2], eigenvalues=values, eigenvectors=vectors)
+"""
 
+
+def eigenpairs():
+    """Whole commands: each starts Python, reads the surface and writes the pairs."""
     surface = civet_surface(data_folder() / "civet" / "surface.obj", 0)
-    mesh = lapy.TriaMesh(surface.points, surface.triangles)
-    ours, basis = timed(lambda: compute_basis(surface, 300))
-    theirs, (values, _) = timed(lambda: lapy.Solver(mesh).eigs(k=300))
+    with tempfile.TemporaryDirectory() as folder:
+        mesh, *outs = (Path(folder, name) for name in ("lh.white", "a.npz", "b.npz"))
+        nibabel.freesurfer.write_geometry(mesh, surface.points, surface.triangles)
+        basis = ["-m", "neuroharmonics", "basis", mesh, "--modes", "300", "--out", outs[0]]
+        ours, theirs = (
+            timed(
+                partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True)
+            )[0]
+            for words in (basis, ["-c", LAPY, mesh, outs[1]])
+        )
+        found, expected = (np.load(out)["eigenvalues"][1:] for out in outs)
     print_ratio("300 eigenpairs, 40,962 vertices", ours, "LaPy", theirs)
-    print(f"  eigenvalues differ by {np.abs(basis.eigenvalues[1:] / values[1:] - 1).max():.1e}")
+    print(f"  eigenvalues differ by {np.abs(found / expected - 1).max():.1e}")
 
 
 def workbench(surface, maps, fwhm):

@@ -8,9 +8,11 @@ import numpy as np
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
-from neuroharmonics.core.notices import notify
+from neuroharmonics.core.notices import collect_notices, notify
 from neuroharmonics.core.progress import Progress, stage
+from neuroharmonics.core.threads import parallel_map
 from neuroharmonics.core.zeros import notify_of_zeros
+from neuroharmonics.files.cifti import SIDES
 from neuroharmonics.files.inputs import PathLike, reading, split_part
 from neuroharmonics.files.maps.encoding import holds_float32
 from neuroharmonics.files.maps.stored import OpenMaps, StoredMap
@@ -84,18 +86,31 @@ class Stream:
 
     def _prepare(self, source: Source, expected: int) -> None:
         if self._prepared is None or not source.lies_like(self._prepared):
-            self._prepared, self._smoothers = source, []
+            self._prepared, self._smoothers = source, []  # The old kernels go first.
             self.masks = masks_for(source, self._mask, self._labels)
-            weights = map_on_each(source, self._weights, "The weights") if self._weights else []
-            for index, (model, inside) in enumerate(zip(source.models, self.masks, strict=True)):
-                if not inside.any() and any(mask.any() for mask in self.masks):
-                    self._smoothers.append(None)
-                    continue
-                trust = weights[index].values[:, 0] if weights else None
-                own = None if self._method.basis and not self._mask else inside
-                self._smoothers.append(Smoother(self._method, surface_of(model), own, trust))
+            self._smoothers = self._new_smoothers(source)
         for smoother in filter(None, self._smoothers):
             smoother.expect(expected)
+
+    def _new_smoothers(self, source: Source) -> list[Smoother | None]:
+        """One for each hemisphere, made side by side; None for one that the mask leaves out."""
+        weights = map_on_each(source, self._weights, "The weights") if self._weights else []
+        surfaces = [surface_of(model) for model in source.models]
+
+        def make(index: int) -> tuple[Smoother | None, list[str]]:
+            inside, trust = self.masks[index], weights[index].values[:, 0] if weights else None
+            if not inside.any() and any(mask.any() for mask in self.masks):
+                return None, []
+            own = None if self._method.basis and not self._mask else inside
+            with collect_notices(forward=False) as notices:
+                return Smoother(self._method, surfaces[index], own, trust), notices
+
+        made = parallel_map(make, range(len(surfaces)))
+        for part, (_, notices) in zip(source.parts, made, strict=True):
+            side = f"On the {SIDES[part.structure]}: " if len(made) > 1 else ""
+            for notice in notices:
+                notify(side + notice)
+        return [smoother for smoother, _ in made]
 
     def _by_runs(self, source: Source, kind: np.dtype, progress: Progress) -> OpenMaps:
         count = source.maps.map_count
