@@ -22,7 +22,7 @@ def given(tmp_path):
 def test_each_kind_of_file_is_converted(command, given):
     def convert(source, out, *options):
         printed = command("convert", given / source, given / "out" / out, *options)
-        assert f" as {out}: " in printed.out
+        assert f") as {out}." in printed.out
         return given / "out" / out
 
     points = nibabel.load(convert("lh.white", "white.surf.gii")).agg_data("pointset")

@@ -32,6 +32,12 @@ def test_a_label_map_is_told_from_a_scan_by_its_patches(tmp_path):
     assert files.identify(tmp_path / "a.nii", look_at_voxels=False).holds == "volume"
 
 
+def test_a_padded_ct_is_no_label_map(tmp_path):
+    values = np.pad(np.random.default_rng(0).integers(20, 60, (6, 6, 6)), 6, constant_values=-1024)
+    nibabel.save(nibabel.Nifti1Image(values.astype("i2"), np.eye(4)), tmp_path / "a.nii")
+    assert files.identify(tmp_path / "a.nii").holds == "volume"
+
+
 def test_the_point_sets_of_a_file_are_listed(saved):
     path = saved("a.tag", "MNI Tag Point File\nVolumes = 2;\nPoints =\n1 2 3 4 5 6;")
     assert files.identify(path).parts == (f"{path}#1", f"{path}#2")

@@ -50,6 +50,8 @@ def test_maps_dropped_before_their_surfaces_reach_the_right_hemisphere(reader, t
         model = slicer.mrmlScene.GetFirstNodeByName(f"{side}.white")
         assert map_names(model) == [model.GetDisplayNode().GetActiveScalarName()]
         assert (map_of(model, f"{side}.thickness") == value).all()
+        legend = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(model.GetDisplayNode())
+        assert legend.GetTitleText().endswith("(mm)")
 
 
 def test_cifti_goes_onto_both_hemispheres_whichever_is_dropped_first(reader, tmp_path):

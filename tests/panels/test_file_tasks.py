@@ -31,7 +31,7 @@ def test_a_file_is_converted_and_replaces_another_only_on_request(open_panel, tm
         "convertFile", source=source, out=tmp_path / "a.npy"
     )
     assert user.apply() is None
-    assert "Wrote a.txt as a.npy" in user.ui.headline.text
+    assert "Wrote a.txt (values on vertices) as a.npy" in user.ui.headline.text
     source.write_text("7.5\n8\n9\n")
     user.press("apply")
     assert "Replace it?" in user.desktop.messages.pop()

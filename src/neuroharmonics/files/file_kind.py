@@ -123,7 +123,7 @@ def _slicer_reads_image(file: Path) -> bool:
 
 def looks_labelled(values: np.ndarray) -> bool:
     """Whole numbers in patches: in a scan, a voxel seldom equals its neighbour."""
-    inside = (values[..., 1:] != 0) & ~np.isnan(values[..., 1:])
+    inside = values[..., 1:] > 0  # A CT is padded with one negative value.
     own, beside = values[..., 1:][inside], values[..., :-1][inside]
     return bool(own.size and (abs(own - own.round()) < 1e-3).all() and np.mean(own == beside) > 0.5)
 

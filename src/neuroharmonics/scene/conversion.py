@@ -85,7 +85,7 @@ def convert_file(
             save_file(node, out, coordinates=out_coordinates)
     path = Path(out).expanduser()
     figures = [Figure("holds", "Read as", holds), Figure("content", "Content", content)]
-    headline = f"Wrote {Path(source).name} as {path.name}: {content}."
+    headline = f"Wrote {Path(source).absolute().name} ({content}) as {path.name}."
     return ConversionResult(path, Summary("Converted file", figures, headline=headline))
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from neuroharmonics import files
 from neuroharmonics.core.errors import InputError, listed, require_choice
+from neuroharmonics.core.map_units import title_of
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.files.dicom.series import names_dicom
@@ -75,7 +76,8 @@ def load_file(
     if holds == "map":
         nodes = [model] if model else _hemispheres_for(scene, path) or [_model_for(scene, path)]
         for node in reversed(nodes):
-            show_map(node, array := files.attach_map(node, path))
+            array = files.attach_map(node, path)
+            show_map(node, array, title=title_of(array))
         on = " and ".join(f'"{node.GetName()}"' for node in nodes)
         headline = f'{Path(path).name} is now the map "{array}" on {on}.'
     else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, require_choice
+from neuroharmonics.core.map_units import unit_of
 from neuroharmonics.core.progress import Progress, silent
 from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Figure, Summary
@@ -16,7 +17,6 @@ from neuroharmonics.patch import curvature, sample_volume, thickness
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.patch.models import (
     MEAN_CURVATURE,
-    UNITS,
     PatchResult,
     add_result,
     earlier_curvature,
@@ -130,7 +130,7 @@ def _mapped(
     scene: Scene, model: Node, surface: Surface, new: Mapping[str, Array], array: str, title: str
 ) -> PatchResult:
     """Of the `new` maps, `array` is shown and summarised."""
-    values, unit = new[array], UNITS.get(array, "")
+    values, unit = new[array], unit_of(array)
     low, median, high = np.nanpercentile(values, [5, 50, 95]).tolist()
     figures = [
         Figure("array", "Array", array),

@@ -8,6 +8,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import scale_for
+from neuroharmonics.core.map_units import title_of, unit_of
 from neuroharmonics.core.pictures import SurfacePicture
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.mesh import Surface
@@ -22,8 +23,6 @@ MEAN_CURVATURE = "mean_curvature"
 
 SOURCE_VERTEX = "source_vertex"
 """Each vertex's number on the surface that a patch was cut from."""
-
-UNITS = {MEAN_CURVATURE: "1/mm", "gaussian_curvature": "1/mm²", "thickness": "mm"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +80,8 @@ def show(model: Node, surface: Surface, array: str | None) -> SurfacePicture:
         return SurfacePicture(model.GetName(), surface)
     values = map_of(model, array).reshape(surface.vertex_count, -1)[:, 0]
     colours = scale_for(values)
-    unit = UNITS.get(array, "")
-    show_map(model, array, title=f"{array} ({unit})" if unit else array, colours=colours)
-    return SurfacePicture(model.GetName(), surface, {array: values}, unit, colours)
+    show_map(model, array, title=title_of(array), colours=colours)
+    return SurfacePicture(model.GetName(), surface, {array: values}, unit_of(array), colours)
 
 
 def size_figures(surface: Surface) -> list[Figure]:
