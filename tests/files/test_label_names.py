@@ -41,6 +41,7 @@ def test_a_tissue_type_is_no_colour_and_a_name_may_end_in_a_number(saved):
     table = read_label_names(saved("a.ctab", "17 Left-Hippocampus 220 216 20 0 2\n"))
     assert table == {17: ("Left-Hippocampus", pytest.approx((220 / 255, 216 / 255, 20 / 255)))}
     assert names_in(saved("a.txt", "1 Area 4 9 9 9 0\n2 Area 6 9 9 9 0\n"))[2] == "Area 6"
+    assert names_in(saved("a.txt", "1 Area 4 9 9 9 0\n2 Zone 6 9 9 9 0\n"))[2] == "Zone 6"
     assert names_in(saved("a.txt", "1 CA 9 9 9 0\n2 Left putamen 9 9 9 0\n"))[2] == "Left putamen"
     assert names_in(saved("a.csv", "name,label\n4,1\n6,2\n3a,3\n")) == {1: "4", 2: "6", 3: "3a"}
     assert names_in(saved("a.txt", "1 Contact #1\n2 Contact #2 # the lowest\n"))[2] == "Contact #2"

@@ -18,7 +18,7 @@ Entry = tuple[int, str, Colour | None]
 _VALUE, _RGB = r"(?P<value>-?\d+(\.\d*)?([eE][+-]?\d+)?)", r"(?P<rgb>(\s+\d+(\.\d*)?){3})"
 _ITK_SNAP = re.compile(rf'{_VALUE}{_RGB}(\s+[\d.]+){{3}}\s+"(?P<name>.*)"')
 _SLICER_OR_FREESURFER = re.compile(rf"{_VALUE}\s+(?P<name>.+?){_RGB}\s+[\d.]+")
-_WITH_TISSUE_TYPE = re.compile(rf"{_VALUE}\s+(?P<name>\S+){_RGB}\s+\d+(\s+-?\d\d?)?")
+_WITH_TISSUE_TYPE = re.compile(rf"{_VALUE}\s+(?P<name>\S+){_RGB}\s+(?P<a>\d+)(\s+-?\d\d?)?")
 _WITHOUT_OPACITY = re.compile(rf"{_VALUE}\s+(?P<name>\S+){_RGB}")
 _WITH_CODE = re.compile(rf"{_VALUE} +(?P<name>[^\s,;]+) +\d{{3,}}(?P<rgb>)")  # As AAL's
 _NUMBER_AND_NAME = re.compile(rf"{_VALUE} +(?P<name>[^,;\t]+)(?P<rgb>)")
@@ -67,11 +67,7 @@ def _from_lines(text: str) -> list[Entry]:
         found = [match for match in matches.values() if match]
         if 2 * len(found) < len(lines):
             continue
-        # If the first words repeat, a number after them belongs to the name: "Area 1", "Area 2".
-        repeats = len({match["name"] for match in found}) < len(found)
-        if layout in (_WITH_TISSUE_TYPE, _WITH_CODE) and repeats and "#ctTissueType" not in text:
-            continue
-        if wrong and layout in (_WITH_TISSUE_TYPE, _WITH_CODE):  # Some names may have spaces.
+        if layout in (_WITH_TISSUE_TYPE, _WITH_CODE) and (wrong or _end_in_numbers(found, text)):
             continue
         if wrong:
             raise InputError(
@@ -80,6 +76,16 @@ def _from_lines(text: str) -> list[Entry]:
             )
         return [(int(float(m["value"])), m["name"], _written_colour(m["rgb"])) for m in found]
     return []
+
+
+def _end_in_numbers(found: list[re.Match[str]], text: str) -> bool:
+    """Whether a number after the first word belongs to the name, as in "Area 4".
+
+    Then first words repeat, or a colour stands where FreeSurfer has its transparency of 0.
+    """
+    repeats = len({match["name"] for match in found}) < len(found)
+    shifted = any(match.groupdict().get("a", "0") != "0" for match in found)
+    return (repeats or shifted) and "#ctTissueType" not in text
 
 
 def _written_colour(text: str) -> Colour | None:
