@@ -31,7 +31,7 @@ def single_threaded_blas() -> AbstractContextManager[Any]:
     Its threads wait for each other at every call, which on busy cores makes many small calls
     several times slower.
     """
-    controller = _blas_controller()
+    controller = None if _bundled_openblas() else _blas_controller()
     return _one_thread() if controller is None else controller.limit(limits=1, user_api="blas")
 
 
@@ -62,12 +62,12 @@ def _one_thread() -> Iterator[None]:
 def _bundled_openblas() -> list[tuple[Any, Any]]:
     """The functions that get and set the thread count, in numpy's and scipy's own OpenBLAS.
 
-    Slicer has those two wheels, but no threadpoolctl.
+    Slicer has those two wheels, but no threadpoolctl, which serves any other build.
     """
     import numpy
     import scipy
 
-    found = []
+    found: list[tuple[Any, Any]] = []
     for package in (Path(numpy.__file__).parent, Path(scipy.__file__).parent):
         folders = (package.with_suffix(".libs"), package / ".dylibs")
         for path in (path for folder in folders for path in folder.glob("*openblas*")):

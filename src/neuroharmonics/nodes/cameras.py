@@ -15,14 +15,14 @@ _MARGIN = 1.08
 
 
 def style_view(view: Node) -> None:
-    """Black like the slice views, without the box, and with a figure that turns with the camera."""
+    """Black like the slice views, without the box, and with axes that name the directions."""
     modifying = view.StartModify()
     view.SetBackgroundColor(0, 0, 0)
     view.SetBackgroundColor2(0, 0, 0)
     view.SetBoxVisible(False)
     view.SetAxisLabelsVisible(False)
     view.SetRenderMode(view.Orthographic)
-    view.SetOrientationMarkerType(view.OrientationMarkerTypeHuman)
+    view.SetOrientationMarkerType(view.OrientationMarkerTypeAxes)
     view.SetOrientationMarkerSize(view.OrientationMarkerSizeSmall)
     view.EndModify(modifying)
 
@@ -56,6 +56,7 @@ def aim(
     middle, size = (seen.min(axis=0) + seen.max(axis=0)) / 2, np.ptp(seen, axis=0)
     half_height = _MARGIN * max(size[1] / (1 - legend), size[0] / aspect) / 2 or 1.0
     centre = middle @ axes - legend * half_height * axes[1]
+    view.SetFieldOfView(half_height)  # Slicer takes the zoom from this when it opens a scene.
     node = camera_of(view)
     modifying = node.StartModify()
     node.SetParallelProjection(True)
@@ -78,19 +79,20 @@ def sides_of(surface: Surface) -> list[Array]:
 
 
 def clear_view_of(surface: Surface, vertex: int) -> Array:
-    """The direction from which a vertex faces the viewer best, with nothing in front of it."""
+    """The direction from which a vertex faces the viewer, with nothing in front of it."""
     place, normal = surface.points[vertex], surface.vertex_normals[vertex]
     offsets = surface.points - place
     outward = place - surface.points.mean(axis=0)
     outward /= np.linalg.norm(outward) or 1.0
     spacing = np.sqrt(surface.area / surface.vertex_count)
-    directions = np.random.default_rng(0).normal(size=(200, 3))
+    directions = np.random.default_rng(0).normal(size=(600, 3))
     directions = np.vstack([LEFT, RIGHT, directions / np.linalg.norm(directions, axis=1)[:, None]])
-    # The plain side views are the easiest to recognise.
-    merit = directions @ (normal + outward) + 0.5 * (np.arange(len(directions)) < 2)
-    ranked = directions[np.argsort(-merit)]
+    # Views from the side are the easiest to recognise, so turn no further from one than needed.
+    side = RIGHT if (normal + outward)[0] > 0 else LEFT
+    facing = directions @ normal
+    ranked = directions[np.argsort(-(directions @ side + 4 * np.minimum(facing, 0.45)))]
     squares = np.einsum("ij,ij->i", offsets, offsets)
-    for direction in ranked[:80]:
+    for direction in ranked[:200]:
         along = offsets @ direction
         if not np.any((along > 2 * spacing) & (squares - along**2 < spacing**2)):
             return direction

@@ -191,6 +191,8 @@ def _reopen(scene: Any, event: Any) -> None:
     if any(node.GetAttribute("NeuroHarmonics.ColourScale") for node in _nodes("vtkMRMLColorNode")):
         _display().repaint_missing(scene)
         _display().renew_legends(scene)
+    for camera in _nodes("vtkMRMLCameraNode"):
+        camera.ResetClippingRange()
     for node in _nodes("vtkMRMLViewNode"):
         if caption_of(node):
             set_caption(node, caption_of(node))
