@@ -260,10 +260,13 @@ def test_save_results_writes_the_folder_and_asks_before_replacing(user, tmp_path
 
 @pytest.mark.desktop
 def test_wrapped_text_is_whole_after_leaving_and_returning(user):
+    user.desktop.leave_and_return(user.widget)
+    width = user.widget.parent.width
     user.widget.results.record(long_summary())
     user.ui.details.collapsed = False
     user.desktop.settle()
-    user.desktop.leave_and_return(user.widget)
+    user.task("makeBasis").task("smoothMap").desktop.settle()
+    assert user.widget.parent.width <= width
     user.desktop.picture("returned")
     for label in (user.ui.headline, user.ui.notices, user.ui.figures):
         assert label.height >= label.heightForWidth(label.width), label.name

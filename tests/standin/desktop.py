@@ -97,6 +97,17 @@ class ModuleDescription:
     )
 
 
+class EventFilter(QtCore.QObject):
+    """``qt.QObject``, which the panels subclass only to filter events."""
+
+    def __init__(self, parent=None):
+        super().__init__(unwrap(parent))
+
+    def __init_subclass__(cls):
+        own = cls.eventFilter
+        cls.eventFilter = lambda self, watched, event: own(self, wrap(watched), event)
+
+
 class ModuleFrame(Wrapper):
     """A widget's ``parent``."""
 
@@ -201,7 +212,7 @@ class Desktop:
             for name in _QT_CLASSES
         }
         classes["QUiLoader"] = widgets.UiLoader
-        _module("qt", **{name: WrappedClass(found) for name, found in classes.items()})
+        _module("qt", QObject=EventFilter, **{name: WrappedClass(found) for name, found in classes.items()})
         _module("ctk", ctkMessageBox=self._message_box)
         _module("slicer.i18n", tr=lambda text: text, translate=lambda context, text: text)
         bases = {name: base for name, base in globals().items() if name.startswith("Scripted")}

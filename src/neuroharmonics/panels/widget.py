@@ -104,6 +104,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         from neuroharmonics.panels import views
         from neuroharmonics.panels.file_tasks import FileTasks
         from neuroharmonics.panels.form import Form
+        from neuroharmonics.panels.heights import HeightKeeper
         from neuroharmonics.panels.results import Results
 
         ScriptedLoadableModuleWidget.setup(self)
@@ -112,6 +113,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.logic = self.logicClass()
         frame = slicer.util.loadUI(str(_HERE / "Frame.ui"))
         self.layout.addWidget(frame)
+        self._heightKeeper = HeightKeeper(frame)
         pages = slicer.util.childWidgetVariables(frame).pages.layout()
         tasks = sorted(Path(self.resourcePath(f"UI/{self.moduleName}")).glob("*.ui"))
         for page in [*tasks, _HERE / "Files.ui"]:
