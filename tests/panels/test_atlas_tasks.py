@@ -5,7 +5,7 @@ import pytest
 
 from neuroharmonics import files
 from neuroharmonics.core.volume import Volume
-from neuroharmonics.nodes import add_points, add_volume, points_of
+from neuroharmonics.nodes import add_label_map, add_points, add_volume, points_of
 from support.landmarks import AFIDS, ATLAS, STN
 
 SHIFT = np.array([1.0, 3.0, 2.0])
@@ -70,3 +70,23 @@ def test_electrodes_are_carried_to_the_atlas_and_back(user):
     np.testing.assert_allclose(points_of(there), STN, atol=1e-3)
     user.task("carryNodes", nodes=[there], to="patient", reference=None)
     np.testing.assert_allclose(points_of(user.apply("MarkupsFiducial")), STN + SHIFT, atol=1e-3)
+
+
+def test_a_plates_warp_and_structures_outlast_a_saved_scene(user, tmp_path):
+    matrix = np.eye(4)
+    matrix[:3, 3] = -20, -30, -7
+    across = np.moveaxis(np.indices((1, 40, 40)), 0, -1)[..., ::-1] + matrix[:3, 3]
+    values = (np.linalg.norm(across - STN[0], axis=-1) < 4).astype(np.uint8)
+    plate = add_label_map(user.scene, Volume(values, matrix), "plate", {1: ("Left STN", (1, 0, 0))})
+    marks = np.array([[0, 2, -7], [0, -26, -7], [20, -10, -7], [-20, -10, -7], [0, 20, -7]])
+    lists = {
+        f"{side}_landmarks": add_points(user.scene, points, side, "abcde")
+        for side, points in (("atlas", marks), ("patient", marks + SHIFT))
+    }
+    user.task("warpAtlas", atlas=[plate], **lists).apply()
+    files.write_scene(user.scene, tmp_path / "scene.mrb")
+    user.scene.Clear(0)
+    files.read_scene(user.scene, tmp_path / "scene.mrb")
+    warp = user.widget.logic.warpOf(user.node("Atlas to patient"))
+    np.testing.assert_allclose(warp.structures[0].centre_in(warp.fit), STN[0] + SHIFT, atol=0.01)
+    np.testing.assert_allclose(warp.fit.to_atlas(STN + SHIFT), STN, atol=1e-6)

@@ -51,6 +51,8 @@ def as_probabilities(values: Array, peak: float | None = None) -> Array:
 def _changes_gradually(values: Array) -> bool:
     """Where amounts change, a voxel mostly lies between its two neighbours. A label does so only
     where it is one voxel thick."""
+    top = np.unravel_index(np.argmax(values), values.shape)  # a part of a large image will do
+    values = values[tuple(slice(max(middle - 64, 0), middle + 64) for middle in top)]
     between, changing = np.zeros(values.shape, bool), np.zeros(values.shape, bool)
     for axis in range(3):
         if values.shape[axis] > 3:  # not across a plate

@@ -121,6 +121,15 @@ def test_a_folder_with_its_sides_exchanged_is_caught(warp, atlas_file):
     assert warp(folder).summary["wrong_side"] == ["Left STN", "Right STN"]
 
 
+def test_both_whole_nuclei_lead_their_parts(warp, atlas_file, tmp_path):
+    for side, centre in zip(("lh", "rh"), STN, strict=True):
+        for name in ("GPe", "STN", "STN_motor"):
+            atlas_file(f"distal/{side}/{name}.nii", blob(centre))
+    summary = warp(tmp_path / "distal").summary
+    assert summary.tables[0]["Target"][:3] == ["Left STN", "Right STN", "Left STN_motor"]
+    assert ". Right STN lies" in summary.headline
+
+
 def test_several_atlases_of_any_kind_are_all_carried(warp, atlas_file):
     labels = atlas_file(
         "l.nii", lambda x: (blob(STN[0])(x) > 0.5) * 3 + (x[..., 0] > 22) * 4, np.uint8

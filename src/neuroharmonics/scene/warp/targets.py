@@ -1,5 +1,6 @@
 """Carried structures, models and points as targets: where each lies, and what is wrong with it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -154,8 +155,7 @@ def check_sides(
 
 
 def on_the_wrong_side(targets: list[Target]) -> list[Target]:
-    wrong = (target for target in targets if "side" in target.faults)
-    return sorted(wrong, key=lambda target: target.importance)
+    return [targets[row] for row in by_importance(targets) if "side" in targets[row].faults]
 
 
 def check_shapes(targets: list[Target], layers: list[Layer], image: str, summary: Summary) -> None:
@@ -176,8 +176,7 @@ def check_shapes(targets: list[Target], layers: list[Layer], image: str, summary
             target.faults["hollow"] = "centre lies outside the structure"
 
     def names(fault: str) -> list[str]:
-        having = (target for target in targets if fault in target.faults)
-        return [target.name for target in sorted(having, key=lambda target: target.importance)]
+        return [targets[row].name for row in by_importance(targets) if fault in targets[row].faults]
 
     summary.figures.insert(1, Figure("cut", "Cut by the image's edge", names("cut")))
     if folded := names("fold"):
@@ -230,11 +229,14 @@ def in_order(table: Table, rows: Sequence[int]) -> Table:
 
 
 def by_importance(targets: list[Target]) -> list[int]:
-    """Their rows; those that have no place come last."""
-    return sorted(
-        range(len(targets)),
-        key=lambda row: (not np.isfinite(targets[row].centre).all(), targets[row].importance),
-    )
+    """Their rows. "Left STN" comes before "Left STN motor", and what has no place comes last."""
+
+    def key(row: int) -> tuple[bool, tuple[bool, float], int]:
+        target = targets[row]
+        words = len(re.findall(r"[^\W\d_]+", target.name)) * (target.importance[1] < NO_TARGET - 1)
+        return not np.isfinite(target.centre).all(), target.importance, words
+
+    return sorted(range(len(targets)), key=key)
 
 
 def wrong_side_sentence(targets: list[Target]) -> str:
