@@ -1,6 +1,9 @@
 """The command smooth on CIFTI, on series and on many files."""
 
 import json
+import os
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -177,6 +180,24 @@ def test_memory_is_flat_and_a_cancelled_series_leaves_nothing(run, scene, monkey
             scene, left, source, "c.dtseries.nii", right=right, fwhm_mm=4, progress=cancel
         )
     assert set(Path().iterdir()) == before
+
+
+@pytest.mark.slow
+def test_as_a_process_it_ends_with_its_code_its_output_and_no_temporary_file(run, tmp_path):
+    (temporary := tmp_path / "temporary").mkdir()
+    line = f"-X importtime -m neuroharmonics smooth {BOTH} a.dscalar.nii --fwhm-mm 4 --out"
+    environment = os.environ | {"TMPDIR": str(temporary), "PYTHONUNBUFFERED": ""}
+    good, bad = (
+        subprocess.run(
+            [sys.executable, *line.split(), out], capture_output=True, text=True, env=environment
+        )
+        for out in ("b.dscalar.nii", "b.png")
+    )
+    assert (good.returncode, bad.returncode) == (0, 2)
+    assert good.stdout.endswith("Wrote b.dscalar.nii\n")
+    assert not list(temporary.iterdir())
+    for slow_to_import in ("nibabel", "matplotlib", "SimpleITK", "pydicom", "scipy.spatial"):
+        assert f" {slow_to_import}\n" not in good.stderr
 
 
 @pytest.mark.slow

@@ -36,9 +36,7 @@ def test_the_sample_is_smoothed_as_from_the_console_and_shown_with_a_legend(user
     np.testing.assert_allclose(map_of(smoothed, "thickness"), map_of(expected, "thickness"))
 
 
-def test_a_masked_spline_shows_its_curve_and_saves_a_report(user, egg, tmp_path, monkeypatch):
-    import qt
-
+def test_a_masked_spline_shows_its_curve(user, egg):
     user.task("smoothMap", model=egg, array="noisy", mask="north").fill(smoothing_method="spline")
     assert not user.ui.smoothMap_fwhm_mm.visible
     values, north = map_of(user.apply(), "noisy"), map_of(egg, "north") > 0
@@ -48,6 +46,13 @@ def test_a_masked_spline_shows_its_curve_and_saves_a_report(user, egg, tmp_path,
     user.press("showChart")
     selection = user.scene.GetNodeByID("vtkMRMLSelectionNodeSingleton")
     assert selection.GetActivePlotChartID() == user.ui.panel_chart.currentNodeID != ""
+
+
+@pytest.mark.standin
+def test_the_report_records_the_settings(user, egg, tmp_path, monkeypatch):
+    import qt
+
+    user.task("smoothMap", model=egg, array="noisy", mask="north").apply()
     monkeypatch.setattr(qt.QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     user.press("saveReport")
     assert json.loads((tmp_path / "report.json").read_text())["parameters"]["mask"] == "north"
@@ -73,6 +78,7 @@ def test_a_basis_is_browsed_saved_loaded_and_used(user, egg, tmp_path):
     assert "holds no basis" in user.ui.reason.text
 
 
+@pytest.mark.slow
 def test_from_a_t1_to_smoothed_curvature_on_a_patch_and_back(user):
     user.press("loadSample")
     user.node("Left temporal lobe").SetSize(20, 24, 20)

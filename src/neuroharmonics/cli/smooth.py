@@ -1,6 +1,7 @@
 """``neuroharmonics smooth``: spline or heat smoothing of maps on a surface."""
 
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
 
 from neuroharmonics import files
 from neuroharmonics.cli.basis import add_mask
@@ -67,7 +68,7 @@ def run(args: Namespace, context: Context) -> Summary:
     scene = context.scene
     model = files.read_model(scene, args.surface, coordinates=args.coordinates)
     right = args.right and files.read_model(scene, args.right, coordinates=args.coordinates)
-    options = {name: getattr(args, name) for name in _SETTINGS} | {
+    options: dict[str, Any] = {name: getattr(args, name) for name in _SETTINGS} | {
         "gamma": "auto" if args.gamma is None else args.gamma,
         "basis": load_basis(scene, model, args.basis).model if args.basis else None,
         "progress": context.progress,

@@ -162,7 +162,7 @@ def _inverse_terms(share: float, tolerance: float) -> int:
 def _inverse_series(share: float, terms: int) -> tuple[float, ...]:
     """The coefficients of a polynomial near 1 / (1 − x), wherever N has eigenvalues."""
     fit = Chebyshev.interpolate(lambda x: 1 / (1 - x), terms - 1, [0, 0.75 * share])
-    return tuple(fit.convert(kind=Polynomial).coef.tolist())
+    return tuple(map(float, fit.convert(kind=Polynomial).coef))
 
 
 @lru_cache

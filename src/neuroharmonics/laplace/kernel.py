@@ -201,8 +201,8 @@ class _Builder:
         pattern, places = _cut(self._graph, [patch.vertices for patch in stack])
 
         def matrix(values: Array, kind: type) -> sparse.csr_matrix:
-            entries = (values[places].astype(kind), pattern.indices, pattern.indptr)
-            return sparse.csr_matrix(entries, pattern.shape)
+            data: Array = values[places].astype(kind)
+            return sparse.csr_matrix((data, pattern.indices, pattern.indptr), pattern.shape)
 
         starts = np.cumsum([0, *(len(patch.vertices) for patch in stack)])
         impulses = np.zeros((starts[-1], max(len(patch.rows) for patch in stack)), np.float32)

@@ -65,7 +65,7 @@ class SeriesTasks:
             self._chosen,
         )
         name = logic.showFrame(source, array, index)
-        text = _("Frame {index} of 0 to {last}").format(index=index, last=count - 1)
+        text = _("Frame {index}").format(index=index)
         self._ui.frameName.text = f"{text}: {name}" if name else text
         for model in nodes_of_class(slicer.mrmlScene, "vtkMRMLModelNode"):
             is_result = model.GetNodeReferenceID(_SOURCE) == source.GetID()

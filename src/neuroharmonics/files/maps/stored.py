@@ -16,6 +16,11 @@ _RUN_MAPS = 256
 _RUN_VALUES = 2**24
 
 
+def has_values(values: Array) -> Array:
+    """Which vertices are not NaN in every map of `values`, (vertices,) or (vertices, maps)."""
+    return np.asarray(~np.isnan(values).reshape(len(values), -1).all(axis=1))
+
+
 @dataclass(frozen=True, eq=False)
 class StoredMap:
     """`values` (vertices, maps); the maps' `headings` and the labels' `names`, where known.

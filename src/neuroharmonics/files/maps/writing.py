@@ -17,7 +17,7 @@ from neuroharmonics.files.inputs import PathLike, bare_name, cifti_name, extensi
 from neuroharmonics.files.maps.description import Description, description_of
 from neuroharmonics.files.maps.encoding import MapContext, write_maps
 from neuroharmonics.files.maps.formats import open_if_cifti, open_maps
-from neuroharmonics.files.maps.stored import OpenMaps, StoredMap
+from neuroharmonics.files.maps.stored import OpenMaps, StoredMap, has_values
 from neuroharmonics.files.origins import origin_of
 from neuroharmonics.files.outputs import writing
 from neuroharmonics.files.surfaces.formats import WITH_MAPS, write_mesh
@@ -40,7 +40,7 @@ def write_map(
         stored = StoredMap(columns, description=description_of(name, model, like))
         if model is not None:
             stored = replace(stored, names=_label_names(model, name))
-        inside = ~np.isnan(columns).all(axis=1) if cifti_name(file) else None
+        inside = has_values(columns) if cifti_name(file) else None
         write_open_maps(stored.opened(), file, name, model=model, like=like, inside=inside)
 
 
@@ -72,7 +72,7 @@ def write_cifti(
         counts = {values.shape[1] for values in sides.values()}
         if len(counts) != 1 or len(map_names) not in (0, *counts):
             raise InputError("each hemisphere needs as many maps as the other, and as names.")
-        masks = {structure: ~np.isnan(values).all(axis=1) for structure, values in sides.items()}
+        masks = {structure: has_values(values) for structure, values in sides.items()}
         layout = model.layout if model else layout_of(masks)
         rows = _as_rows(sides, layout, 0.0 if cifti_name(file) == "dlabel" else np.nan)
         description = Description(map_names=list(map_names), step=step)

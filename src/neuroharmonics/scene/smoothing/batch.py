@@ -97,6 +97,7 @@ def smooth_files(
     if stored and right is not None:
         raise InputError("A basis belongs to one surface. With both hemispheres, leave it out.")
     stream = Stream(method, weights, mask, labels, zeros_missing=zeros_missing)
+    out = os.path.expanduser(out)
     targets, counts = destinations(data, out), []
     with staged(data, out) as place:
         staging = [
@@ -125,8 +126,11 @@ def smooth_files(
 
 def destinations(data: PathLike | Sequence[PathLike], out: PathLike) -> dict[str, Path]:
     """Each input, with the file that it will be written to. Both have been checked."""
-    given = [os.fspath(data)] if isinstance(data, str | os.PathLike) else list(map(os.fspath, data))
-    inputs = list(dict.fromkeys(path for pattern in given for path in _matching(pattern)))
+    given = [data] if isinstance(data, str | os.PathLike) else data
+    out = os.path.expanduser(out)
+    inputs = list(
+        dict.fromkeys(path for pattern in given for path in _matching(os.fspath(pattern)))
+    )
     if not inputs:
         raise InputError("No file was named. Give one or more files of maps.")
     sources = [Path(os.path.abspath(input_file(split_part(path)[0]))) for path in inputs]
@@ -149,7 +153,7 @@ def destinations(data: PathLike | Sequence[PathLike], out: PathLike) -> dict[str
 @contextmanager
 def staged(data: PathLike | Sequence[PathLike], out: PathLike) -> Iterator[Path]:
     """A stand-in for the file or folder `out`, which takes its place if the block ends well."""
-    is_file = list(destinations(data, out).values()) == [Path(out)]
+    is_file = list(destinations(data, out).values()) == [Path(out).expanduser()]
     with files.output_file(out) if is_file else files.output_folder(out) as place:
         yield place
 

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from neuroharmonics.core.progress import Progress, silent
 from neuroharmonics.core.renamed import either
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.core.zeros import without_zeros
 from neuroharmonics.files.maps.description import description_of
+from neuroharmonics.files.maps.stored import has_values
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import map_of, surface_of
 from neuroharmonics.nodes.regions import own_region_names
@@ -98,8 +97,7 @@ def smooth_map(
         notify_of_labels(array)
     inside = mask_of(model, mask, labels)
     if description_of(array, model).masked and stored is None:
-        listed = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
-        inside = listed if inside is None else inside & listed
+        inside = has_values(values) if inside is None else inside & has_values(values)
     smoother = Smoother(method, surface, inside, map_of(model, weights) if weights else None)
     values = without_zeros(values, zeros_missing, smoother.inside)
     smoothed = smoother.smooth(values, progress)

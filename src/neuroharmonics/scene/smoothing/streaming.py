@@ -167,7 +167,7 @@ class Stream:
                 values[values == 0] = np.nan
             elif self.first is None:
                 notify_of_zeros(values[:, 0], smoother.inside)
-            usable = np.isfinite(values)[smoother.inside].any(axis=0)
+            usable = np.asarray(np.isfinite(values)[smoother.inside].any(axis=0))
             results = self._smooth_usable(smoother, values, usable, kind, share)
             self.tally.add(smoother.areas, values, results)
             self.tally.missing -= (part.vertex_count - len(part.vertices)) * run.shape[1]
