@@ -80,7 +80,8 @@ def test_a_series_keeps_its_time_its_gaps_and_its_empty_frames(run):
     save_cifti(Path("a.dtseries.nii"), frames, SeriesAxis(2, 0.72, 600), MODELS)
     printed = run(f"{BOTH} a.dtseries.nii --fwhm-mm 4 --out b.dtseries.nii")
     values, axis, _ = load_cifti("b.dtseries.nii")
-    np.testing.assert_allclose(values, expected(frames, heat), atol=5e-4)
+    exact = expected(frames, heat)
+    np.testing.assert_allclose(values, exact, atol=1e-3 * np.abs(exact[ROWS[1], :500]).max())
     assert axis == SeriesAxis(2, 0.72, 600)
     assert "Maps 500 (from 0) of a.dtseries.nii have no value" in printed.err
     assert "kernel" in printed.out
