@@ -1,11 +1,11 @@
 """The family-wise error in random splits of real maps: thickness on the thalami of 138 people.
 
-    python benchmarks/group_splits.py [--splits 1000] [--only corrections|NAME OF A DESIGN]
+    python benchmarks/group_splits.py [--splits 1000] [--only 0mm 2mm 5mm NAME OF A DESIGN ...]
 
-"corrections" splits everyone into groups of 64 and 74. Every such split has the same permutation
+At each width everyone is split into groups of 64 and 74. Every such split has the same permutation
 distribution, so it is computed once, from 4,999 permutations. Each design gets the whole of
 `compare_maps` for every split, with 19 permutations: the fewest that make a test at 5%, and as
-valid as more. Half of a design's splits are of unsmoothed maps and half of smoothed ones.
+valid as more. Half of a design's splits are of unsmoothed maps and half of maps at 5 mm.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from neuroharmonics.stats.resels import region_from_residuals
 from neuroharmonics.stats.shuffling import Shuffler
 from neuroharmonics.stats.tfce import enhance, levels_of
 
-FORMING, FWHM_MM = (0.001, 0.01, 0.1), 5
+FORMING, FWHM_MM = (0.001, 0.01, 0.1), (0, 2, 5)
 MAPS = ("p_permutation", "p_cluster", "p_tfce", "p_rft", "p_cluster_rft", "q_fdr")
 
 
@@ -141,15 +141,13 @@ DESIGNS = (two_groups, three_groups, one_sample, interaction, paired, three_visi
 DESIGNS += (longitudinal_within, longitudinal_between, unequal_variance, vectors)
 
 
-def of_design(make, surface, cohorts, splits, variance):
+def of_design(make, surface, cohorts, splits):
     for split in range(splits):
         rng, maps = np.random.default_rng([1, split]), cohorts[split % 2]
         values, columns, model = make(maps[rng.permutation(len(maps))], rng)
         with collect_notices(forward=False):
             design = make_design(columns, **model)
-            found = compare_maps(
-                surface, values, design, permutations=19, seed=split, tfce=True, variance=variance
-            )
+            found = compare_maps(surface, values, design, permutations=19, seed=split, tfce=True)
         yield {name: np.nanmin(getattr(found, name)) for name in MAPS}
 
 
@@ -165,18 +163,17 @@ def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--splits", type=int, default=1000)
     parser.add_argument("--only", nargs="+")
-    parser.add_argument("--variance", default="auto")
     args = parser.parse_args()
     folder = harness.data_folder() / "cohorts" / "thalami"
     surface, raw = read_surface(folder / "both.surf.gii"), np.load(folder / "thickness.npy")
-    smoothed = HeatSmoother(surface, FWHM_MM).smooth(raw.astype(float))
-    cohorts = [np.ascontiguousarray(m.T - m.mean(axis=1), dtype=float) for m in (raw, smoothed)]
-    if not args.only or "corrections" in args.only:
-        for name, values in zip(("unsmoothed", f"{FWHM_MM} mm"), cohorts, strict=True):
-            show(name, list(corrections(surface, values, args.splits)))
+    smoothed = [HeatSmoother(surface, mm).smooth(raw.astype(float)) for mm in FWHM_MM[1:]]
+    cohorts = [np.ascontiguousarray(m.T - m.mean(axis=1), dtype=float) for m in (raw, *smoothed)]
+    for mm, values in zip(FWHM_MM, cohorts, strict=True):
+        if not args.only or f"{mm}mm" in args.only:
+            show(f"smoothed to {mm} mm", list(corrections(surface, values, args.splits)))
     for make in DESIGNS:
         if not args.only or make.__name__ in args.only:
-            smallest = list(of_design(make, surface, cohorts, args.splits, args.variance))
+            smallest = list(of_design(make, surface, cohorts[::2], args.splits))
             show(make.__name__, smallest)
             for name, half in (("unsmoothed", smallest[::2]), ("smoothed", smallest[1::2])):
                 rates = (f"{key} {np.mean([s[key] <= 0.05 for s in half]):.1%}" for key in MAPS)

@@ -1,5 +1,6 @@
 """Subjects' values against a variable."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ def draw(figure: Any, picture: ScatterPicture) -> None:
     across = min(len(picture.values), 3)
     down = -(-len(picture.values) // across)
     figure.set_size_inches(max(3 * across, 5.5), 0.7 + 2.5 * down)
-    figure.supxlabel(picture.caption, fontsize=8, color="0.35", wrap=True)
+    caption = textwrap.fill(picture.caption, int(14 * figure.get_figwidth()))
+    figure.supxlabel(caption, fontsize=8, color="0.35")
     x, count = picture.x.astype(float), len(picture.x_names)
     if count:
         owner = np.arange(len(x)) if picture.people is None else picture.people

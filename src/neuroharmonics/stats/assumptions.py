@@ -10,10 +10,11 @@ from neuroharmonics.stats.design import Design
 from neuroharmonics.stats.model import LinearFit
 from neuroharmonics.stats.resels import SearchRegion
 
-# Random field clusters held their level within these; see docs/validation/group.md.
+# Random field theory held its level within these; see docs/validation/group.md.
 FEW_DEGREES_OF_FREEDOM = 15
 FEW_EDGES_PER_FWHM = 3.0
 HIGHEST_FORMING_P = 0.001
+EDGES_PER_FWHM_FOR_CLUSTERS = 8.0
 
 
 def check_coverage(tested: Array, values: Array, mask: Array | None) -> None:
@@ -58,6 +59,19 @@ def notify_of_field(design: Design, region: SearchRegion, forming_p: float) -> N
         )
 
 
+def notify_of_field_clusters(design: Design, region: SearchRegion, unconfirmed: Array) -> None:
+    """Where random field theory is only somewhat off, warn if it would mislead: if it alone calls
+    some vertices' clusters significant."""
+    edge = float(region.edge_lengths.mean()) if len(region.edges) else 0.0
+    rough = edge * EDGES_PER_FWHM_FOR_CLUSTERS > 1
+    if unconfirmed.any() and (rough or has_several_changes(design)):
+        data = f"maps with a FWHM of {1 / edge:.1f} edges" if rough else "three visits or more"
+        notify(
+            f"Only random field theory finds a cluster significant, and for {data} it was measured "
+            "to find too many. Do not report p_cluster_rft: use p_cluster, which is by permutation."
+        )
+
+
 def notify_of_kernel(assumed: SearchRegion, measured: SearchRegion) -> None:
     ours, theirs = assumed.resels[2], measured.resels[2]
     if theirs > 1.25 * ours or ours > 1.25 * theirs:
@@ -83,11 +97,13 @@ def notify_of_permutations(count: int, flipped: Array | None, alpha: float, side
         )
 
 
+def has_several_changes(design: Design) -> bool:
+    """Whether the test is within people, of whom some have three visits or more."""
+    return design.repeats is not None and bool(np.bincount(design.repeats.owners).max() > 1)
+
+
 def notify_of_visits(fit: LinearFit, design: Design) -> None:
-    repeats = design.repeats
-    if repeats is None or np.bincount(repeats.owners).max() < 2:
-        return
-    if (inflation := visit_inflation(fit, design)) > 1.2:
+    if has_several_changes(design) and (inflation := visit_inflation(fit, design)) > 1.15:
         notify(
             f"People differ in how they change, which makes the effect's variance {inflation:.1f} "
             "times the model's. Use the permutation p-values, which allow for that: p_uncorrected, "

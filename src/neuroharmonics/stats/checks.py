@@ -80,11 +80,12 @@ def visit_inflation(fit: LinearFit, design: Design) -> float:
     assert design.repeats is not None
     tested = design.basis[:, -design.tested :]
     residuals = fit.unit_residuals.reshape(len(tested), -1)
-    between = 0.0
-    for person in np.unique(design.repeats.owners):
+    between, people = 0.0, np.unique(design.repeats.owners)
+    for person in people:
         own = design.repeats.owners == person
         between += np.sum((tested[own].T @ residuals[own]) ** 2)
-    return float(between * len(tested) / (design.tested * fit.tested.sum()))
+    between *= len(people) / max(len(people) - design.basis.shape[1], 1)
+    return float(between * design.df / (design.tested * fit.tested.sum()))
 
 
 def outlying_subjects(fit: LinearFit, design: Design) -> Array:

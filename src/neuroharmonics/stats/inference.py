@@ -174,6 +174,8 @@ def compare_maps(
         signed = test.root(test.statistic) if side == "both" else np.maximum(test.heights, 0)
         enhanced[inside] = enhance(lattice, levels_of(signed[inside]))
     by_area = null.cluster_p(np.append(0.0, np.bincount(labels, areas)[1:]))
+    unconfirmed = (by_field <= alpha) & ~(by_area[1:] <= alpha)
+    assumptions.notify_of_field_clusters(design, region, unconfirmed)
     return MapInference(
         design=design,
         side=side,

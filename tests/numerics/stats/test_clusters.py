@@ -88,6 +88,18 @@ def test_random_field_clusters_get_a_warning_outside_their_measured_range(formin
     assert np.isnan(found.p_tfce).all()
 
 
+def test_a_cluster_that_only_the_random_field_finds_on_rough_maps_gets_a_warning():
+    sphere = icosphere(3)
+    values = smooth_noise(sphere, 30, fwhm=0.6, seed=4)
+    values[:15] += 3 * (sphere.points[:, 0] > 0.7)
+    design = make_design({"group": np.arange(30) < 15}, "group")
+    for permutations, warned in ((99, False), (0, True)):
+        with collect_notices() as notices:
+            found = compare_maps(sphere, values, design, permutations=permutations)
+        assert found.p_cluster_rft.min() < 0.01
+        assert any("Only random field theory" in notice for notice in notices) == warned
+
+
 def test_an_array_of_vertices_by_subjects_is_caught_by_name():
     with pytest.raises(InputError, match=r"vertices × subjects.*transpose"):
         compare_maps(MESH, np.ones((162, 9)), make_design({"x": range(9)}, "x"))

@@ -112,7 +112,7 @@ def surface_pictures(outcome: Outcome) -> tuple[SurfaceFigure, list[Picture]]:
     pictures: list[Picture] = []
     title = f"{outcome.statistic} for {about}"
     if outcome.significant.any():
-        where = f"Effect on {name} where {level}: {outcome.contrast}"
+        where = f"Effect on {name} ({outcome.contrast}) where {level}"
         pictures.append(effect(SurfacePicture, where, outcome.significant))
     else:
         title = f"Nothing has a {level}. {title}"
@@ -121,7 +121,7 @@ def surface_pictures(outcome: Outcome) -> tuple[SurfaceFigure, list[Picture]]:
     corrected = {
         CORRECTIONS[key].array: np.where(p <= outcome.alpha, p, np.nan)
         for key, p in outcome.corrected.items()
-        if (p <= outcome.alpha).any()
+        if (p <= outcome.alpha).any() and key != "cluster_rft"
     }
     pictures += [
         SurfacePicture(title, average, statistic, outcome.statistic, *scale, sides=sides),
@@ -130,7 +130,7 @@ def surface_pictures(outcome: Outcome) -> tuple[SurfaceFigure, list[Picture]]:
     if corrected:
         scale, title = (
             ("significance", (0.0, 1.25 * outcome.alpha)),
-            "Each correction that finds any",
+            "Significant places under each correction",
         )
         pictures.append(
             SurfacePicture(

@@ -7,6 +7,11 @@ from neuroharmonics.core.rounding import as_text
 from neuroharmonics.core.summary import Table
 from neuroharmonics.scene.group.outcome import Outcome
 from neuroharmonics.stats import Design, tfce
+from neuroharmonics.stats.assumptions import (
+    EDGES_PER_FWHM_FOR_CLUSTERS,
+    HIGHEST_FORMING_P,
+    has_several_changes,
+)
 from neuroharmonics.stats.corrections import CORRECTIONS
 from neuroharmonics.stats.design import group_sizes
 from neuroharmonics.stats.shuffling import flipped_units
@@ -76,7 +81,13 @@ def remarks(outcome: Outcome, covariates: list[str]) -> list[str]:
     said = [remark for measured in outcome.data.measured for remark in measured.remarks]
     if len(found.peaks):
         said.append(f"{CIRCULAR} That also holds for the clusters' effects and intervals.")
-    if outcome.correction.of_clusters:
+    said.append(
+        "p_cluster_rft was measured to hold only for a cluster-forming p up to "
+        f"{HIGHEST_FORMING_P:g} and a FWHM of {EDGES_PER_FWHM_FOR_CLUSTERS:g} mesh edges or more."
+    )
+    if has_several_changes(design):
+        said.append("Only the permutation p-values allow for people who change at different rates.")
+    if outcome.correction.of_clusters and outcome.significant.any():
         said.append("A significant cluster holds an effect somewhere, not at each of its vertices.")
     if found.unequal is not None:
         spreads = found.unequal.spreads(found.fit)
@@ -117,17 +128,19 @@ def methods(
         sizes = zip(group_sizes(design), design.groups, strict=True)
         who += f" ({'; '.join(f'{design.test} {group}, n = {size}' for size, group in sizes)})"
     allowed = f", allowing for {', '.join(covariates)}" if covariates else ""
-    test = {"t": "t test", "F": "F test", "T2": "Hotelling's T² test"}[found.statistic_name]
-    test += f", {outcome.side}" * (found.statistic_name == "t")
-    variance = ", with a variance for each group as in Welch's test" * (found.unequal is not None)
+    tests = {"t": f"a t test ({outcome.side})", "F": "an F test", "T2": "Hotelling's T²"}
+    test = tests[found.statistic_name]
+    variance = " that gave each group its own variance, as Welch's does" * (
+        found.unequal is not None
+    )
     sentences = [
         f"We analysed {outcome.measure[0]} in {who} with NeuroHarmonics "
         f"{neuroharmonics.__version__}.",
         f"{left_out} more with incomplete data were left out." * bool(left_out),
         *dict.fromkeys(measured.method for measured in data.measured),
         f"A general linear model was fitted at each of {found.fit.tested.sum():,} vertices, to "
-        f"test the effect ({outcome.contrast}){allowed} ({test}{variance}; {design.df} residual "
-        "degrees of freedom).",
+        f"test the effect ({outcome.contrast}){allowed}.",
+        f"The test was {test}{variance}, with {design.df} residual degrees of freedom.",
         _repeats(design) if design.repeats else "",
     ]
     cited = [citation for measured in data.measured for citation in measured.citations]
