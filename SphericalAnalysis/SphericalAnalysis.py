@@ -17,6 +17,7 @@ if (_SOURCE / "neuroharmonics").is_dir() and str(_SOURCE) not in sys.path:
 import neuroharmonics
 from neuroharmonics import InputError
 from neuroharmonics.panels.logic import ModuleLogic, scene_method
+from neuroharmonics.panels.shape_slider import ShapeSlider, join_labels
 from neuroharmonics.panels.widget import ModuleWidget
 
 
@@ -57,6 +58,9 @@ class SphericalAnalysisLogic(ModuleLogic):
     displacement = scene_method("spharm_displacement")
     toVolume = scene_method("surface_to_volume")
     groupStudy = scene_method("run_group_study")
+    morphShape = scene_method("morph_shape")
+    shapePaths = scene_method("shape_paths")
+    writeSimulatedStructures = scene_method("write_simulated_structures")
     writeSimulatedCohort = scene_method("write_simulated_cohort")
     saveCoefficients = scene_method("save_spharm")
     loadCoefficients = scene_method("load_spharm")
@@ -68,11 +72,13 @@ class SphericalAnalysisWidget(ModuleWidget):
     def connectControls(self) -> None:
         self.ui.sigmaSlider.connect("valueChanged(double)", self._onSigma)
         self.ui.degreeSlider.connect("valueChanged(double)", self._onDegree)
+        self._shapeSlider = ShapeSlider(self)
 
     def loadSample(self) -> None:
         pial, sphere = map(self.logic.loadSampleFile, ("lh_pial.vtp", "lh_sphere.vtp"))
         sphere.SetDisplayVisibility(False)
         cohort = Path(slicer.app.temporaryPath, "NeuroHarmonics simulated cohort")
+        self.logic.writeSimulatedCohort(cohort)
         self.form.set(
             source=pial,
             sphere=sphere,
@@ -82,13 +88,15 @@ class SphericalAnalysisWidget(ModuleWidget):
             zerosMissing=True,
             toVolume_models=[pial],
             toVolume_array="thickness",
-            groupStudy_table=self.logic.writeSimulatedCohort(cohort),
+            groupStudy_table=self.logic.writeSimulatedStructures(cohort / "putamina"),
             groupStudy_test="group",
             groupStudy_covariates="age",
         )
         self.views.show_sample_cortex(pial)
 
     def completeArguments(self, task: str, arguments: dict[str, Any]) -> None:
+        join_labels(arguments)
+        self._shapeSlider.complete(task, arguments)
         if task in ("redraw", "resample", "average", "displacement", "saveCoefficients"):
             fits = [value for name, value in arguments.items() if name != "sphere"]
             for model in self.views.nodes_in(fits):
@@ -99,6 +107,7 @@ class SphericalAnalysisWidget(ModuleWidget):
             raise InputError(_("Millimetres need a surface."))
 
     def taskDone(self, task: str, arguments: dict[str, Any], result: Any) -> None:
+        self._shapeSlider.task_done(task, result)
         if task in ("fit", "loadCoefficients", "average"):
             self.form.set(fitted=result.model)
         elif task == "makeSphere":
@@ -111,6 +120,7 @@ class SphericalAnalysisWidget(ModuleWidget):
             self.form.set(surface=result.nodes[0], map=result.array)
 
     def refreshed(self) -> None:
+        self._shapeSlider.refresh()
         fitted = self.form.get("fitted")
         settings = fitted and self.logic.settings(fitted)
         self.ui.redrawParameters.enabled = bool(settings)

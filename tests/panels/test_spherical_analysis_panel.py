@@ -96,8 +96,8 @@ def test_thickness_goes_into_a_volume_on_the_left(user):
 
 
 def test_the_simulated_cohort_shows_its_planted_effect(user, tmp_path):
-    user.press("loadSample")
-    result = user.task("groupStudy", permutations=100).apply()
+    table = jobs.write_simulated_cohort(tmp_path)
+    result = user.task("groupStudy", table=table, test="group", permutations=100).apply()
     peak = np.nanargmax(np.abs(map_of(result, "t")))
     assert map_of(result, "t")[peak] > 0
     assert map_of(result, "p_rft")[peak] < 0.05

@@ -5,12 +5,14 @@ from scipy.spatial.transform import Rotation
 from vtkmodules.vtkCommonTransforms import vtkThinPlateSplineTransform
 
 from neuroharmonics.core.errors import Cancelled, InputError
+from neuroharmonics.core.progress import silent
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.mesh import Surface, icosphere
 from neuroharmonics.mesh.polydata import to_polydata, to_vtk_points
 from neuroharmonics.nodes import add_label_map, add_model, add_volume, map_of, surface_of
 from neuroharmonics.nodes.transforms import to_vtk_matrix
 from neuroharmonics.scene.mapping import make_sphere
+from neuroharmonics.scene.mapping.structures import structure_of
 from support.closed_shapes import bean, is_one_to_one, random_sphere, torus
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuroharmonics.core.notices.Notice")
@@ -75,7 +77,7 @@ def test_a_label_is_chosen_by_number_or_name_and_its_changes_are_reported(scene,
     assert centre(result.surface) == pytest.approx(LEFT, abs=0.05)
     assert (result.summary["cavities_filled"], result.summary["voxels_added"]) == (1, 1)
     assert list(result.summary.tables[0].rows()) == [("cavity filled", 1, -11, 0, 0)]
-    assert "filling 1 cavity" in result.summary.notices[0]
+    assert "filling 1 cavity" in result.summary.remarks[0]
 
 
 def test_a_segment_gives_the_surface_of_its_label_by_name_id_or_number(scene, labels, segmentation):
@@ -158,3 +160,22 @@ def test_faults_are_named_and_leave_the_scene_as_it_was(scene, labels, segmentat
     with pytest.raises(Cancelled):
         make_sphere(scene, model, progress=cancel)
     assert scene.GetNumberOfNodes() == count
+
+
+@pytest.mark.parametrize("choice", [[1, 2], "2 1", "front half, back half", ["1", "back half"]])
+@pytest.mark.parametrize("as_segments", [False, True])
+def test_several_labels_or_segments_are_joined(scene, choice, as_segments):
+    k, j, i = np.indices((12, 12, 24)) - 5.5
+    values = (i**2 + j**2 + k**2 < 20) * np.where(j > 0, 1, 2) + 3 * (i > 12)
+    names = {1: ("front half", (1, 0, 0)), 2: ("back half", (0, 1, 0)), 3: ("wall", (0, 0, 1))}
+    node = add_label_map(scene, Volume(values.astype(np.uint8), np.eye(4)), "parts", names)
+    if as_segments:
+        labels, node = node, scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
+        slicer.vtkSlicerSegmentationsModuleLogic.ImportLabelmapToSegmentationNode(labels, node)
+        node.GetSegmentation().SeparateSegmentLabelmap(node.GetSegmentation().GetNthSegmentID(1))
+    structure = structure_of(node, choice, None, silent)
+    assert structure.name == "front half + back half"
+    assert structure.voxels.before.values.sum() == np.isin(values, [1, 2]).sum()
+    assert structure.surface.points.mean(axis=0) == pytest.approx(5.5, abs=0.01)
+    front = structure.parts.grid.to_ras(np.argwhere(structure.parts.values == 1))
+    assert front[:, 1].min() == pytest.approx(6)

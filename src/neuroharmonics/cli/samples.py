@@ -10,6 +10,7 @@ from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.data import sample_names, sample_path
 from neuroharmonics.files.inputs import input_file
 from neuroharmonics.scene.group import write_simulated_cohort
+from neuroharmonics.scene.shape import write_simulated_structures
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,8 +22,10 @@ def run(args: Namespace, context: Context) -> Summary:
         for name in sample_names():
             shutil.copyfile(input_file(sample_path(name)), folder / name)
         write_simulated_cohort(folder / "cohort")
+        write_simulated_structures(folder / "putamina")
     figures = [
         Figure("files", "Files", sample_names()),
         Figure("cohort", "Simulated cohort", "cohort/subjects.csv"),
+        Figure("structures", "Simulated label maps", "putamina/subjects.csv"),
     ]
-    return Summary("Sample data", figures)
+    return Summary("Sample data", figures, headline=f"The sample data is in {args.out}.")

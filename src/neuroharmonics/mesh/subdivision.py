@@ -1,7 +1,6 @@
 """Subdivided icosahedra: the common mesh on which subjects are compared."""
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import unit_vectors
@@ -35,6 +34,8 @@ def icosphere(level: int) -> Surface:
 
 
 def _icosahedron() -> Surface:
+    from scipy.spatial import ConvexHull  # slow to import, and most commands do without
+
     step = np.arange(10)
     angle = step * np.pi / 5
     belt = np.column_stack([2 * np.cos(angle), 2 * np.sin(angle), (-1.0) ** step]) / np.sqrt(5)

@@ -19,6 +19,7 @@ from neuroharmonics.mesh.voxels_handles import JOINED, Mend, remove_handles, wit
 _BOX = Limit("voxels", 2**26, "Resample the label map to larger voxels.")
 _MOST_HANDLES = 1000
 _MARGIN = 2
+_LARGE_REPAIR = 0.02  # of the voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,28 @@ class LabelSurface:
     after: Volume
     changes: tuple[VoxelChange, ...]
     handles: int
+
+    @property
+    def changed(self) -> int:
+        """How many voxels were added or removed."""
+        return int(np.sum(self.before.values != self.after.values))
+
+    @property
+    def account(self) -> str:
+        """The repairs in a sentence; empty if there were none."""
+        if not self.changes:
+            return ""
+        kinds = [change.kind for change in self.changes]
+        steps = [
+            ("removing", kinds.count("piece removed"), "loose piece"),
+            ("filling", kinds.count("cavity filled"), "cavity"),
+            ("closing or cutting", self.handles, "handle"),
+        ]
+        done = listed(f"{verb} {counted(count, noun)}" for verb, count, noun in steps if count)
+        return (
+            f"The structure was made one solid piece by {done}, which changed {self.changed:,} of "
+            f"its {self.before.values.sum():,} voxels."
+        )
 
 
 def label_surface(
@@ -89,7 +112,8 @@ def label_surface(
         tuple(changes),
         handles,
     )
-    _notify_changes(result)
+    if (share := result.changed / before.values.sum()) > _LARGE_REPAIR:
+        notify(f"{result.account} That is {share:.0%} of it: check the segment.")
     return result
 
 
@@ -133,23 +157,3 @@ def _refuse_large(mends: list[Mend], handles: int, largest: int, grid: Grid) -> 
             f"of more than {largest:,} voxels: {where} (RAS, mm). Edit the segment there, or "
             f"raise the largest handle to {max(change.voxels for change in large)} voxels."
         )
-
-
-def _notify_changes(result: LabelSurface) -> None:
-    before, after = result.before.values, result.after.values
-    removed, added = int((before & ~after).sum()), int((after & ~before).sum())
-    if not result.changes:
-        return
-    kinds = [change.kind for change in result.changes]
-    done = {
-        f"removing {counted(kinds.count('piece removed'), 'loose piece')}": "piece removed"
-        in kinds,
-        f"filling {counted(kinds.count('cavity filled'), 'cavity')}": "cavity filled" in kinds,
-        f"closing or cutting {counted(result.handles, 'handle')}": result.handles > 0,
-    }
-    share = (removed + added) / before.sum()
-    notify(
-        f"The structure was made one solid piece by {listed(k for k, v in done.items() if v)}: of "
-        f"its {before.sum():,} voxels {removed:,} were removed, and {added:,} were added."
-        + (f" That is {share:.0%} of it: check the segment." if share > 0.05 else "")
-    )

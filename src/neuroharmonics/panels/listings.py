@@ -6,6 +6,7 @@ from typing import Any
 
 import slicer
 
+import neuroharmonics
 from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.models import map_names
@@ -13,7 +14,7 @@ from neuroharmonics.nodes.volumes import labels_of
 
 
 def names_in(kind: str, source: Any) -> list[str]:
-    """The "maps", "segments", "labels", "tests" or "variables" of `source`, if any."""
+    """The "maps", "segments", "labels", "tests", "variables" or "shapePaths" of `source`."""
     if source is None:
         return []
     if kind in ("tests", "variables"):
@@ -23,6 +24,8 @@ def names_in(kind: str, source: Any) -> list[str]:
         return [name for name in first if all(name in names for names in others)]
     if kind == "maps" and source.IsA("vtkMRMLModelNode"):
         return map_names(source)
+    if kind == "shapePaths" and source.IsA("vtkMRMLModelNode"):
+        return neuroharmonics.scene.shape_paths(source)
     if kind == "segments" and source.IsA("vtkMRMLSegmentationNode"):
         segments = source.GetSegmentation()
         return [segments.GetSegment(each).GetName() for each in segments.GetSegmentIDs()]

@@ -27,12 +27,12 @@ _SAME = 0.005  # of the RMS radius: shapes that are nearer than this are not tol
 
 @dataclass(frozen=True, eq=False)
 class Correspondence:
-    """For each subject: whether it is of the `other_side`; by how many degrees its sphere is
-    turned from the group's (`sphere_turns`, 0 if it is not); and whether it is `twisted`, which is
-    to have the group's shape while its points lie far from their partners."""
+    """For each subject: whether it is of the `other_side`; whether it has its `sphere_turned`
+    from the group's; and whether it is `twisted`, which is to have the group's shape while its
+    points lie far from their partners."""
 
     other_side: Array
-    sphere_turns: Array
+    sphere_turned: Array
     twisted: Array
 
 
@@ -51,22 +51,22 @@ def check_correspondence(shapes: Array, progress: Progress) -> Correspondence:
 
     mesh, search = _Outlines(offsets.shape[1]), _SphereSearch(reference)
     finder = PoseFinder(mesh.surface(reference))
-    other_side, turns = np.zeros(len(shapes), dtype=bool), np.zeros(len(shapes))
+    other_side, turned = np.zeros((2, len(shapes)), dtype=bool)
     misfits, sound = np.full(len(shapes), np.nan), 0
     far = outlying(distances)
     for count, row in enumerate(np.argsort(-distances)):
         progress(count / len(shapes), "Checking that the subjects correspond")
         poses = finder.poses(Cloud.of(mesh.surface(offsets[row])))
         other_side[row], misfits[row] = poses.other_side, poses.misfits.min()
-        turns[row] = 0 if other_side[row] else search.turn(offsets[row])
-        sound = 0 if other_side[row] or turns[row] or far[row] else sound + 1
+        turned[row] = not other_side[row] and search.is_turned(offsets[row])
+        sound = 0 if other_side[row] or turned[row] or far[row] else sound + 1
         if sound >= _ENOUGH_SOUND:
             break
     # An unusual shape lies far from the group's points and from its surface alike.
     ratios = distances / (misfits + _SAME)
     usual = ratios[~far & np.isfinite(ratios)]
-    twisted = far & (ratios > _SLIPPED * np.median(usual)) & ~other_side & (turns == 0)
-    return Correspondence(other_side, turns, twisted)
+    twisted = far & (ratios > _SLIPPED * np.median(usual)) & ~other_side & ~turned
+    return Correspondence(other_side, turned, twisted)
 
 
 def _distances(offsets: Array, reference: Array) -> Array:
@@ -96,16 +96,19 @@ class _SphereSearch:
         self._to_coefficients = np.linalg.pinv(self._harmonics(self._directions))
         random = np.random.default_rng(0)
         self._coarse = Rotation.from_quat(random.normal(size=(1500, 4)))
-        self._fine = Rotation.from_rotvec(random.uniform(-15, 15, (200, 3)), degrees=True)
+        nearby = random.uniform(-1, 1, (60, 3))
+        self._steps = [Rotation.from_rotvec(reach * nearby, degrees=True) for reach in (14, 5)]
 
-    def turn(self, offsets: Array) -> float:
-        """The angle of that rotation in degrees, or 0 if there is none."""
+    def is_turned(self, offsets: Array) -> bool:
         own = offsets[: self._count] / np.linalg.norm(offsets[: self._count])
-        trials = self._coarse[int(_distances(self._coarse_references, own).argmin())] * self._fine
-        distances = _distances(self._references(trials), own)
+        trials, distances = self._coarse, _distances(self._coarse_references, own)
+        for steps, kept in zip(self._steps, (8, 1), strict=True):
+            best = np.argsort(distances)[:kept]
+            trials = Rotation.concatenate([trials[int(index)] * steps for index in best])
+            distances = _distances(self._references(trials), own)
         angle = float(np.degrees(trials[int(distances.argmin())].magnitude()))
         closer = distances.min() + _SAME < _MUCH_CLOSER * _distances(self._reference[None], own)[0]
-        return angle if closer and angle > _LEAST_TURN else 0.0
+        return bool(closer and angle > _LEAST_TURN)
 
     @cached_property
     def _coarse_references(self) -> Array:

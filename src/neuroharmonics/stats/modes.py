@@ -32,7 +32,9 @@ def principal_modes(points: Array, mean: Surface, most: int) -> Modes:
     vectors = np.tensordot(scores.T, offsets, 1) / (len(points) - 1)
     growth = np.einsum("kvi,vi,v->k", vectors, mean.vertex_normals, mean.vertex_areas)
     signs = np.where(growth < 0, -1, 1)
-    return Modes(vectors * signs[:, None, None], scores * signs, variances[:count] / variances.sum())
+    return Modes(
+        vectors * signs[:, None, None], scores * signs, variances[:count] / variances.sum()
+    )
 
 
 def predicted_shapes(points: Array, design: Design) -> dict[str, Array]:
@@ -40,7 +42,9 @@ def predicted_shapes(points: Array, design: Design) -> dict[str, Array]:
     shapes one standard deviation below and above its mean. Other tests have none."""
     tested = design.matrix[:, -design.tested :]
     if design.groups:
-        settings = dict(zip(design.groups, np.eye(len(design.groups))[:, 1:], strict=True))
+        # A code such as 0 or 1 says nothing by itself.
+        names = [g if any(map(str.isalpha, g)) else f"{design.test} {g}" for g in design.groups]
+        settings = dict(zip(names, np.eye(len(names))[:, 1:], strict=True))
     elif design.factors is None or len(design.factors) == 1:
         values = tested.mean() + tested.std(ddof=1) * np.array([-1, 1])
         digits = max(0, 1 - int(np.floor(np.log10(np.ptp(values)))))

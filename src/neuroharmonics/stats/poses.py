@@ -9,6 +9,7 @@ from neuroharmonics.mesh import Surface
 
 _MOST_ROUNDS = 20
 _MOST_CANDIDATES = 200
+_REWEIGHTINGS = 3
 
 
 def most_central(offsets: Array) -> int:
@@ -116,10 +117,23 @@ class Aligned:
 def align_points(points: Array, triangles: Array, scales: Array) -> Aligned:
     """Least squares over the mean's area, after scaling each subject about its centre by `scales`.
 
-    The mean lies at the average of the centres, in the average of the orientations.
+    A place counts for less the more the subjects vary there along the normal. Otherwise a bulge
+    would push its subject aside, and appear again as a dent elsewhere. The mean lies at the average
+    of the centres, in the average of the orientations.
     """
     areas = np.mean([Surface(own, triangles).vertex_areas for own in points], axis=0)
-    weights = areas / areas.sum()
+    aligned = _aligned(points, triangles, scales, areas)
+    for _ in range(_REWEIGHTINGS):
+        mean = aligned.mean
+        heights = np.einsum("nvi,vi->nv", aligned.points - mean.points, mean.vertex_normals)
+        variances = np.mean(heights**2, axis=0)
+        floor = 0.05 * np.average(variances, weights=areas) + 1e-12 * mean.area
+        aligned = _aligned(points, triangles, scales, areas / (variances + floor))
+    return aligned
+
+
+def _aligned(points: Array, triangles: Array, scales: Array, weights: Array) -> Aligned:
+    weights = weights / weights.sum()
     centres = weights @ points
     offsets = (points - centres[:, None]) * scales[:, None, None]
     poses = ShapeAverage.of(centres, offsets * np.sqrt(weights)[:, None])

@@ -61,8 +61,15 @@ def test_a_loose_piece_a_cavity_and_a_tunnel_are_mended_and_placed():
     assert handle.centre[:2] == pytest.approx(world(5, 0, 0)[:2])
     assert result.before.values.sum() == inside.sum()
     assert result.after.values.sum() == inside.sum() - 2 + 7 + 1
-    assert "2 were removed, and 8 were added" in notices[0]
+    assert "removing 1 loose piece, filling 1 cavity" in result.account
+    assert (result.changed, notices) == (10, [])
     assert is_sphere(result.surface)
+
+
+def test_a_repair_that_changes_much_of_the_structure_asks_for_a_check():
+    with collect_notices() as notices:
+        extract(ball(10) & ~ball(5))
+    assert "check the segment" in notices[0]
 
 
 def test_a_thin_bridge_over_a_wide_gap_is_cut_rather_than_the_gap_filled():

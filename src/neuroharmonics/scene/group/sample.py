@@ -33,10 +33,20 @@ planted.txt    the planted patch: 1 at its centre, falling to 0
 
 
 def write_simulated_cohort(folder: PathLike) -> Path:
-    """Write 24 simulated subjects into `folder`, and return the path of their ``subjects.csv``.
+    """Write 24 simulated cortical surfaces with their thickness, and their table.
 
     Test its column "group" with the covariate "age": patients have more area, and less
-    thickness, in one patch of the left inferior frontal gyrus. ``README.txt`` says so too.
+    thickness, in one patch of the left inferior frontal gyrus.
+
+    Parameters
+    ----------
+    folder : path
+        Made if need be. Its ``README.txt`` says that the subjects are simulated, and how.
+
+    Returns
+    -------
+    Path
+        The table, ``subjects.csv``.
     """
     template = read_surface(sample_path("lh_pial.vtp"))
     sphere = read_surface(sample_path("lh_sphere.vtp"))

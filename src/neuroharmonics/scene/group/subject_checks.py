@@ -69,7 +69,7 @@ def check_subjects(
         outlines = np.array([fit["shape"][: (OUTLINE_DEGREE + 1) ** 2] for fit in fits])
         found = check_correspondence(outlines, progress)
         faults["other side"] = faults["other side"] | found.other_side
-        faults["sphere turned"], faults["twisted"] = found.sphere_turns > 0, found.twisted
+        faults["sphere turned"], faults["twisted"] = found.sphere_turned, found.twisted
     if spheres.other_side is not None and spheres.doubtful is not None:
         faults["other side"], faults["may be turned over"] = spheres.other_side, spheres.doubtful
         if "sphere turned" in faults:  # a map that follows the mean can only have slipped
@@ -85,8 +85,8 @@ def check_subjects(
         columns["Voxels changed"] = repairs = [cohort.repairs.get(row, 0) for row in rows]
         if any(repairs):
             remarks.append(
-                f"{np.count_nonzero(repairs)} structures were made one solid piece without handles, "
-                f"by changing at most {max(repairs):,} voxels."
+                f"In {np.count_nonzero(repairs)} of the subjects, up to {max(repairs):,} voxels "
+                "were changed to make one solid piece without handles."
             )
     if cohort.mirrored:
         columns["Mirrored"] = [row in cohort.mirrored for row in rows]
@@ -129,8 +129,8 @@ def _badly_fitted(errors: Array, areas: Array, recipe: Recipe) -> Array:
         return np.asarray((shares > 1.25 * POOR_FIT) | outlying(shares) & (shares > POOR_FIT / 2))
     notify(
         f"Degree {recipe.degree} with σ = {recipe.sigma:.2g} fits the subjects poorly: their "
-        f"surfaces lie {np.median(errors):.2g} mm from their fits. Raise the degree or smooth less, "
-        "or leave these settings out."
+        f"surfaces lie {np.median(errors):.2g} mm from their fits. Raise the degree or smooth "
+        "less, or leave these settings out."
     )
     return outlying(shares)
 
@@ -139,8 +139,9 @@ def _notice_poses(plan: Plan, poses: ShapeAverage, align: bool, sound: Array) ->
     turned = np.flatnonzero((poses.angles > 30) & sound)
     if not align and len(turned):
         notify(
-            f"The surface in {plan.table.describe(turned)} is turned more than 30° from the others. "
-            "Check its coordinate system (RAS or LPS) and its sphere, or have the subjects aligned."
+            f"The surface in {plan.table.describe(turned)} is turned more than 30° from the "
+            "others. Check its coordinate system (RAS or LPS) and its sphere, or have the subjects "
+            "aligned."
         )
     elif len(turned) and plan.cohort.spheres == "column" and not plan.cohort.shares_a_sphere:
         notify(

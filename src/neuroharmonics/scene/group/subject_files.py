@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import slicer
 
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError
@@ -20,10 +19,9 @@ from neuroharmonics.files.surfaces.formats import structure_named
 from neuroharmonics.files.surfaces.stl import notify_of_numbering
 from neuroharmonics.mesh import Surface
 from neuroharmonics.scene.group.table import SubjectTable
-from neuroharmonics.scene.mapping.structures import Choice, Structure, structure_of
+from neuroharmonics.scene.mapping.structures import Choice, Structure, scratch_scene, structure_of
 
 _UNNAMED = "the subject's voxels"
-_LARGE_REPAIR = 0.05  # of the structure's voxels
 
 
 def rows_with_voxels(table: SubjectTable) -> set[int]:
@@ -65,24 +63,18 @@ class SubjectFiles:
         self, row: int, choice: Choice, names: PathLike | None, largest_handle: int | None
     ) -> Structure:
         """From a label map or a segmentation, read into a scene of its own."""
-        path, scene = self._table.file("surface", row), slicer.vtkMRMLScene()
+        path = self._table.file("surface", row)
         try:
-            with self._noting("surface", row, path):
+            with scratch_scene() as scene, self._noting("surface", row, path):
                 node = read_structure(scene, path, names=names)
-            node.SetName(_UNNAMED)
-            with collect_notices(forward=False) as repairs:
+                node.SetName(_UNNAMED)
                 structure = structure_of(node, choice, largest_handle, silent)
         except InputError as error:
             # Without the file's name, rows that have the same fault are listed together.
             text = str(error).replace(f' of "{_UNNAMED}"', "").replace(f'"{_UNNAMED}"', "The file")
             raise InputError(text) from error
-        finally:
-            scene.Clear(1)
         assert structure.voxels is not None
-        before, after = structure.voxels.before.values, structure.voxels.after.values
-        self.repairs[row] = int(np.sum(before != after))
-        if self.repairs[row] > _LARGE_REPAIR * before.sum():
-            self.notices += [(row, text) for text in repairs]
+        self.repairs[row] = structure.voxels.changed
         return structure
 
     def data(self, row: int, vertex_count: int | None) -> Array:

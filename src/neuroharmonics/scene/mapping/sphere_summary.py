@@ -112,6 +112,7 @@ def _add_voxels(summary: Summary, voxels: LabelSurface) -> None:
     ]
     if not changes:
         return
+    summary.remarks.append(voxels.account)
     shown = sorted(changes, key=lambda change: -change.voxels)[:_MOST_ROWS]
     right, anterior, superior = np.transpose([change.centre for change in shown])
     summary.tables.append(

@@ -1,7 +1,8 @@
 """The surface of a model, of a segment or of a label."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from neuroharmonics.core.progress import Progress
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.mesh import Surface
 from neuroharmonics.mesh.voxels import LabelSurface, label_surface
-from neuroharmonics.nodes.host import Node, require_node
+from neuroharmonics.nodes.host import Node, Scene, require_node
 from neuroharmonics.nodes.models import surface_of
 from neuroharmonics.nodes.transforms import from_vtk_matrix, world_matrix, world_transform
 from neuroharmonics.nodes.volumes import labels_of, volume_of
@@ -32,6 +33,19 @@ class Structure:
     surface: Surface
     voxels: LabelSurface | None = None
     parts: Volume | None = None
+
+
+@contextmanager
+def scratch_scene() -> Iterator[Scene]:
+    """For label maps that only pass through, and that the user's scene should never see."""
+    scene, colours = slicer.vtkMRMLScene(), slicer.vtkMRMLColorTableNode()
+    colours.SetTypeToLabels()
+    colours.SetSingletonTag("Labels")  # a new label map looks for this table
+    scene.AddNode(colours)
+    try:
+        yield scene
+    finally:
+        scene.Clear(1)
 
 
 def has_voxels(node: Node) -> bool:

@@ -10,7 +10,7 @@ from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.mesh import Surface
 from neuroharmonics.mesh.polydata import from_polydata, to_vtk_points
-from neuroharmonics.nodes.display import show_map
+from neuroharmonics.nodes.display import shade_smoothly, show_map
 from neuroharmonics.nodes.host import Node, Scene, require_node
 from neuroharmonics.nodes.models import map_names, map_of, set_map
 from neuroharmonics.scene.job import job
@@ -103,15 +103,14 @@ def morph_shape(
     outward = np.sum(step * Surface(map_of(model, _MEAN), triangles).vertex_normals, axis=1)
     shape = Surface(start + amount * step, triangles)
 
-    polydata = model.GetPolyData()
-    polydata.SetPoints(to_vtk_points(shape.points))
-    if (normals := polydata.GetPointData().GetNormals()) is not None:
-        set_map(model, normals.GetName(), shape.vertex_normals.astype(np.float32))
-        polydata.GetPointData().SetActiveNormals(normals.GetName())
+    model.GetPolyData().SetPoints(to_vtk_points(shape.points))
+    shade_smoothly(model)
     set_map(model, "displacement", amount * outward)
     # One scale for the whole path, so that colours can be compared along it.
     reach = float(np.abs(outward).max()) * (3 if is_mode else 1) or 1.0
-    show_map(model, "displacement", title="mm outward", colours="diverging", limits=(-reach, reach))
+    show_map(
+        model, "displacement", title="Outward (mm)", colours="diverging", limits=(-reach, reach)
+    )
     model.SetDisplayVisibility(True)
     where = f"{amount:+g} SD along {along}" if is_mode else f"{amount:.0%} of the way from {along}"
     farthest = float(np.abs(amount * outward).max())

@@ -80,7 +80,9 @@ def add_shape_results(
         name: Surface(points, mean.triangles)
         for name, points in predicted_shapes(shapes.aligned, design).items()
     }
-    maps = path_arrays(mean.points, {name: each.points for name, each in means.items()}, modes.vectors)
+    maps = path_arrays(
+        mean.points, {name: each.points for name, each in means.items()}, modes.vectors
+    )
     volumes = [Surface(points, mean.triangles).signed_volume for points in shapes.aligned]
     columns = {"Subject": list(names), "Volume (mm³)": volumes}
     columns |= {f"Mode {number} (SD)": each for number, each in enumerate(modes.scores.T, 1)}
@@ -99,7 +101,13 @@ def add_shape_results(
             mesh, outward, times = _arrows(means[first], means[name].points - means[first].points)
             title = f"From {first} to {name}{of}" + f", arrows × {times}" * (times > 1)
             arrows[name] = _hidden(scene, mesh, title, {"outward": outward})
-            show_map(arrows[name], "outward", title=_OUTWARD, colours="diverging", limits=_span(outward))
+            show_map(
+                arrows[name],
+                "outward",
+                title="Outward (mm)",
+                colours="diverging",
+                limits=_span(outward),
+            )
             pictures.append(_arrow_picture(title, means[first], mesh, outward))
         pictures.append(_means_picture(f"Mean shapes{of}", mean, means))
         sizes = {
@@ -178,7 +186,8 @@ def _arrow_picture(title: str, start: Surface, arrows: Surface, outward: Array) 
         np.vstack([start.triangles, arrows.triangles + start.vertex_count]),
     )
     values = np.append(np.full(start.vertex_count, np.nan), outward)
-    return SurfacePicture(title, both, {"": values}, _OUTWARD, "diverging", _span(outward))
+    limits, plain = _span(outward), np.isnan(values)
+    return SurfacePicture(title, both, {"": values}, _OUTWARD, "diverging", limits, {}, plain)
 
 
 def _means_picture(title: str, mean: Surface, means: dict[str, Surface]) -> Picture:
