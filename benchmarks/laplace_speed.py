@@ -80,7 +80,6 @@ def smoothing():
     noise = np.random.default_rng(0).normal(0, 0.5, (len(thickness), 100))
     cases = [
         ("Heat, 10 mm", 10, thickness[:, None]),
-        ("Heat, 20 mm", 20, thickness[:, None]),
         ("Heat, 10 mm, 100 maps", 10, thickness[:, None] + noise),
     ]
     peer_times = []

@@ -82,6 +82,7 @@ def test_maps_come_back_from_their_table_of_coefficients(run):
     assert "in order" in run("reconstruct sheet.vtp cut.csv --basis b.npz --out no.npy", 2).err
 
 
+@pytest.mark.slow
 def test_freesurfers_labels_and_parcels_serve_as_masks(command, data, tmp_path):
     folder, out = data / "freesurfer", tmp_path / "s.npy"
     surface = freesurfer_surface(folder / "lh.white")

@@ -159,6 +159,7 @@ def test_bad_input_exits_2_and_writes_nothing(run, line, words):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.slow
 def test_memory_is_flat_and_a_cancelled_series_leaves_nothing(run, scene, monkeypatch):
     monkeypatch.setattr("neuroharmonics.files.maps.layouts._BAND_BYTES", 2**18)
     left, right = (files.read_model(scene, f"{side}h.white.gii") for side in "lr")

@@ -102,6 +102,7 @@ def test_the_repetition_time_passes_between_all_formats_that_have_one(tmp_path):
 
 
 @pytest.mark.parametrize("ending", [".mgh", ".nii", ".npy", ".dtseries.nii"])
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_frames(ending, tmp_path, monkeypatch, notices):
     monkeypatch.setattr("neuroharmonics.files.maps.layouts._BAND_BYTES", 2**18)
     peaks = []

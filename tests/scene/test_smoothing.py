@@ -127,6 +127,7 @@ def test_the_medial_walls_zeros_are_pointed_out_or_left_out_or_filled(scene):
     assert map_of(filled.model, "thickness")[wall].min() >= map_of(pial, "thickness").min()
 
 
+@pytest.mark.slow
 def test_cross_validation_on_real_thickness_says_that_it_hardly_smooths(scene):
     pial = files.read_model(scene, sample_path("lh_pial.vtp"))
     notices = smooth_map(scene, pial, "thickness", zeros_missing=True).summary.notices

@@ -44,6 +44,7 @@ def test_the_inertia_counts_the_eigenvalues_below_a_shift():
         assert factors.negative_count() == (values < shift).sum()
 
 
+@pytest.mark.slow
 def test_the_papers_sphere_has_every_multiplicity_and_converges_at_second_order():
     sphere = icosphere(5)
     basis, exact = compute_basis(sphere, 100), sphere_spectrum(100)

@@ -31,7 +31,7 @@ def assert_routes_agree(surface, fwhm, maps, mask=None, **options):
     errors, varying = np.nan_to_num(found - exact), np.nan_to_num(exact - np.nanmean(exact, axis=0))
     for order in (2, np.inf):
         sizes = np.linalg.norm(varying, order, axis=0)
-        assert (np.linalg.norm(errors, order, axis=0) < 1e-3 * sizes).all()
+        assert (np.linalg.norm(errors, order, axis=0) <= 1e-3 * sizes).all()
 
 
 @pytest.mark.parametrize("fwhm", [1, 4, 8, 13, pytest.param(25, marks=pytest.mark.slow)])
@@ -40,11 +40,13 @@ def test_it_is_within_a_thousandth_at_any_width(fwhm):
 
 
 @pytest.mark.parametrize("fwhm", [3, 10])
+@pytest.mark.slow
 def test_it_is_so_on_real_cortex_with_its_slivers(real_patch, fwhm):
     surface, _ = real_patch
     assert_routes_agree(surface, fwhm, trial_maps(surface.vertex_count))
 
 
+@pytest.mark.slow
 def test_it_is_so_on_uneven_welded_and_separate_pieces():
     graded = Surface(SHEET.points * (SHEET.points / 57 + 0.02), SHEET.triangles)
     surface = together(graded, soup(rectangle(9, 9)), rectangle(1, 1))

@@ -66,6 +66,7 @@ def test_the_sampled_curve_of_large_meshes_matches_the_exact_one(monkeypatch, pe
     assert sampled.degrees_of_freedom == pytest.approx(exact.degrees_of_freedom, rel=0.07)
 
 
+@pytest.mark.slow
 def test_the_papers_step_experiment_on_real_cortex(real_patch):
     surface, distances = real_patch
     truth = (distances < distances.max() / 2).astype(float)

@@ -23,9 +23,11 @@ from neuroharmonics.files.text import parse_numbers
 POINTSET, TRIANGLE = "NIFTI_INTENT_POINTSET", "NIFTI_INTENT_TRIANGLE"
 NODE_INDEX = "NIFTI_INTENT_NODE_INDEX"
 STRUCTURE = "AnatomicalStructurePrimary"
+END = b"</GIFTI>\n"
 
 _TYPES = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _TYPES += ["float32", "float64"]
+_MOST_DEFLATION = 1100  # Deflate cannot shrink data by more than 1032 to 1.
 _ENCODINGS = {
     **dict.fromkeys(("ASCII", "GIFTI_ENCODING_ASCII"), "text"),
     **dict.fromkeys(("Base64Binary", "GIFTI_ENCODING_B64BIN", "B64BIN"), "base64"),
@@ -98,7 +100,11 @@ def read_document(file: Path) -> Document:
     for element in root.iterfind("DataArray"):
         if (data := element.find("Data")) is None:
             raise InputError("it is not a whole GIFTI file. Save or copy it again.")
-        arrays.append(DataArray(element, spans[data], _shape(element), markup.metadata_in(element)))
+        shape, (first, last) = _shape(element), spans[data]
+        is_inside = _ENCODINGS.get(element.get("Encoding", "")) != "external"
+        if is_inside and math.prod(shape) > _MOST_DEFLATION * (last - first):
+            raise cut_short(f"its array of {math.prod(shape):,} values")
+        arrays.append(DataArray(element, (first, last), shape, markup.metadata_in(element)))
     return Document(file, root, arrays)
 
 
@@ -109,9 +115,6 @@ def encode_start(count: int, metadata: Mapping[str, str], labels: LabelTable) ->
     markup.add_labels(root, labels)
     text = tostring(root, "unicode").removesuffix("</GIFTI>")
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'.encode(errors="replace")
-
-
-END = b"</GIFTI>\n"
 
 
 def encode_array(values: Array, intent: str, metadata: Mapping[str, str]) -> bytes:
