@@ -120,7 +120,7 @@ class AtlasWarpWidget(ModuleWidget):
             self.form.set(panel_task="newLandmarks")
             self.guide.show(anew=True)
         elif task == "coregister":
-            self.target.show_alignment(arguments["fixed"], arguments["moving"], result.transform)
+            self.target.show_alignment(arguments["fixed"], arguments["moving"], result)
         elif task in ("warpAtlas", "loadWarp"):
             self.form.set(transform=result.transform, guide_live=False)
             self.target.show_warp(result)

@@ -175,6 +175,8 @@ def test_after_a_warp_a_row_leads_to_its_target_and_radius_on_any_scan(user):
     user.fill(views_scan=t2)
     assert images_in(user) == [t2]
     np.testing.assert_allclose(plane_of(user)[3], centre, atol=1e-4)
+    user.fill(warpAtlas_patient=user.node("atlas_t1"))
+    assert user.widget.form.get("shownScan") is None
 
 
 def test_one_click_aligns_the_views_to_a_head_that_lies_askew(user):
@@ -231,6 +233,57 @@ def test_a_line_drawn_with_two_clicks_is_measured_without_a_warp(user):
     before = observers_of(line)
     user.task("warpAtlas")
     assert observers_of(line) < before
+
+
+def drag(user, tag, start, end=None):
+    """Press the real mouse at a world point of a slice view, and let go there or at another."""
+    widget = slicer.app.layoutManager().sliceWidget(tag)
+    to_pixels = np.linalg.inv(from_vtk_matrix(view(user, tag).GetXYToRAS()))
+    interactor = widget.sliceView().interactor()
+    slicer.util.forceRenderAllViews()
+    steps = [(start, "MouseMove"), (start, "LeftButtonPress")]
+    if end is not None:
+        steps += [((start + end) / 2, "MouseMove"), (end, "MouseMove")]
+    for point, event in [*steps, (steps[-1][0], "LeftButtonRelease")]:
+        interactor.SetEventPosition(*np.rint(to_pixels @ [*point, 1])[:2].astype(int).tolist())
+        getattr(interactor, f"{event}Event")()
+        wait_for_the_numbers(user)
+
+
+@pytest.mark.desktop
+def test_the_real_mouse_drags_and_places_a_landmark(user):
+    landmarks = numbered_proposals(user)
+    start = points_of(landmarks)[13]
+    moved = start + 5 * plane_of(user)[0]
+    drag(user, "Red", start, moved)
+    np.testing.assert_allclose(points_of(landmarks)[13], moved, atol=0.3)
+    normal, centre = plane_of(user, "Yellow")[2:]
+    assert (moved - centre) @ normal == pytest.approx(0, abs=0.3)
+
+    user.press("place")
+    drag(user, "Red", start)
+    np.testing.assert_allclose(points_of(landmarks)[13], start, atol=0.3)
+    assert points_in(user) == ["PG"]
+
+
+@pytest.mark.desktop
+def test_the_real_mouse_draws_a_line_and_drags_its_entry(user):
+    user.task("trajectory", patient_landmarks=shifted_landmarks(user)).press("drawLine")
+    across, up, _, centre = plane_of(user, "Green")
+    target, entry = centre + 10 * across - 25 * up, centre + 30 * across + 40 * up
+    drag(user, "Green", target)
+    drag(user, "Green", entry)
+    (line,) = user.widget.form.get("trajectory_lines")
+    assert point_labels(line) == ["target", "entry"]
+    np.testing.assert_allclose(points_of(line), [target, entry], atol=1)
+
+    entry = points_of(line)[1]
+    moved = entry + 10 * plane_of(user, "TrajectorySide")[0]
+    drag(user, "TrajectorySide", entry, moved)
+    np.testing.assert_allclose(points_of(line)[1], moved, atol=0.5)
+    way = np.diff(points_of(line), axis=0)[0]
+    assert f"{np.linalg.norm(way):.1f} mm long" in user.ui.headline.text
+    assert plane_of(user, "TrajectorySide")[1] @ way == pytest.approx(np.linalg.norm(way))
 
 
 def test_the_warp_goes_from_atlas_to_patient_and_carries_more_later(user, tmp_path):
@@ -316,7 +369,9 @@ def test_the_preview_follows_a_dragged_point_and_leaves_no_trace(user):
     assert set(user.scene.GetNodesByClass("vtkMRMLDisplayableNode")) == before
 
 
-@pytest.mark.parametrize("ending", ["delete", "close", "cleanup"])
+@pytest.mark.parametrize(
+    "ending", ["delete", "close", pytest.param("cleanup", marks=pytest.mark.standin)]
+)
 def test_the_preview_stops_with_its_inputs(user, ending):
     landmarks = shifted_landmarks(user)
     user.task("newLandmarks").fill(guide_patientLandmarks=landmarks)

@@ -44,10 +44,13 @@ def standard_views() -> list[Node]:
 
 
 def use_layout(name: str, rows: list[list[str]]) -> None:
-    """Switch layout, and let the views take their new sizes, on which their zoom depends."""
+    """Switch layout, and leave its slice views ready to be aimed."""
     layouts.use(name, layouts.grid(rows))
-    for _level in range(3):
-        qt.QApplication.sendPostedEvents(None, qt.QEvent.LayoutRequest)
+    # The sliders of a new view have queued a move to offset 0, which would undo the first aim.
+    manager = slicer.app.layoutManager()
+    for widget in map(manager.sliceWidget, manager.sliceViewNames()) if manager else ():
+        for controller in (widget.sliceController(), widget.sliceVerticalController()):
+            qt.QApplication.sendPostedEvents(controller, qt.QEvent.MetaCall)
 
 
 def layers_of(view: Node) -> Node:
@@ -156,7 +159,7 @@ class Captions:
         self._observers: list[tuple[Node, int]] = []
 
     def write(self, titles: Mapping[Node, str]) -> None:
-        """Each view's title, which may be empty, stands under the name of its image."""
+        """Each view's title, which may be empty, stands at its bottom."""
         self.clear()
         self._titles, self._layout = dict(titles), layouts.current()
         for node in (*titles, *map(layers_of, titles), layouts.layout_node()):
@@ -167,7 +170,7 @@ class Captions:
         for node, tag in self._observers:
             node.RemoveObserver(tag)
         for view in self._titles:
-            _write(view, "", "", "")
+            _write(view, "", "", "", "")
         self._titles, self._observers = {}, []
 
     def text_of(self, view: Node) -> str:
@@ -176,7 +179,7 @@ class Captions:
         if over is not None:
             share = f"{layers_of(view).GetForegroundOpacity():.0%}"
             lines.append(_("{share} covered by {scan}").format(share=share, scan=self._whose(over)))
-        return "\n".join(filter(None, [*lines, self._titles.get(view)]))
+        return "\n".join(lines)
 
     def atlas_images_in(self, views: Iterable[Node]) -> list[Node]:
         return [image for view in views for image in _images(view) if self.is_atlas(image)]
@@ -193,9 +196,9 @@ class Captions:
     def _update(self, *_event: Any) -> None:
         if layouts.current() != self._layout or not all(view.GetScene() for view in self._titles):
             self.clear()
-        for view in self._titles:
+        for view, title in self._titles.items():
             across = from_vtk_matrix(view.GetSliceToRAS())[:3, 0]
-            _write(view, self.text_of(view), side_towards(-across), side_towards(across))
+            _write(view, self.text_of(view), title, side_towards(-across), side_towards(across))
 
 
 def _images(view: Node) -> tuple[Node | None, Node | None]:
@@ -205,7 +208,7 @@ def _images(view: Node) -> tuple[Node | None, Node | None]:
     return node(layers.GetBackgroundVolumeID() or ""), node(over or "")
 
 
-def _write(view: Node, top: str, left: str, right: str) -> None:
+def _write(view: Node, top: str, bottom: str, left: str, right: str) -> None:
     """On the edges: Slicer's own annotations keep the corners."""
     manager = slicer.app.layoutManager()
     widget = manager and manager.sliceWidget(view.GetLayoutName())
@@ -213,6 +216,7 @@ def _write(view: Node, top: str, left: str, right: str) -> None:
         words = widget.sliceView().cornerAnnotation()
         for edge, text in (
             (words.UpperEdge, top),
+            (words.LowerEdge, bottom),
             (words.LeftEdge, left),
             (words.RightEdge, right),
         ):

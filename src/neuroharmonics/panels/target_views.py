@@ -26,7 +26,7 @@ THREE_D = "Nuclei"
 
 _OUTLINES = "NeuroHarmonics.Outlines"
 _WIDTH = 64.0
-_NEIGHBOURS = 14.0
+_NEIGHBOURS = 13.0
 
 
 class TargetViews:
@@ -41,11 +41,19 @@ class TargetViews:
 
     def refresh(self) -> None:
         """Follow the choice of scan, keeping the views' place and zoom."""
+        before, self._patient = self._patient, self._form.get("patient")
+        if before is not None and before is not self._patient and self._form.get("shownScan"):
+            # It was aligned to the scan before, which may be another patient's.
+            self._form.set(shownScan=None)
         if self.scan is not self._scan and self._scan is not None and layouts.current() == LAYOUT:
             self._image = None
             self._show_scan(_centre())
 
     def release(self) -> None:
+        self._patient: Node | None = None
+        self._forget_shown()
+
+    def _forget_shown(self) -> None:
         self._marks: list[Node] = []
         self._in_atlas = False
         # The patient's scan as last chosen; and a carried image and labels, if those are shown.
@@ -65,13 +73,13 @@ class TargetViews:
         slice_views.aim_three(slices, corners.mean(axis=0), width, None)
         self._captions.write(dict.fromkeys(slices, ""))
 
-    def show_alignment(self, fixed: Node, moving: Node, transform: Node) -> None:
-        """Blend two scans. Later results are shown on the aligned one."""
-        if moving.GetParentTransformNode() is None:
-            moving.SetAndObserveTransformNodeID(transform.GetID())
-        if fixed is self._form.get("patient"):
-            self._form.set(shownScan=moving)
-        self.show_scans(fixed, moving)
+    def show_alignment(self, fixed: Node, moving: Node, result: Any) -> None:
+        """Blend two scans. After a good alignment, later results are shown on the moved one."""
+        if result.summary["quality"] == "good":
+            if result.aligned is None:
+                moving.SetAndObserveTransformNodeID(result.transform.GetID())
+            self._form.set(shownScan=result.aligned or moving)
+        self.show_scans(fixed, result.aligned or moving)
 
     def show_warp(self, result: WarpResult) -> None:
         """Outline the atlas on the patient's scan, and go to the first target."""
@@ -146,7 +154,7 @@ class TargetViews:
             self._marks[-1].SetLocked(True)
             self._marks[-1].GetDisplayNode().SetPointLabelsVisibility(False)
             self._marks[-1].GetDisplayNode().SetSelectedColor(1, 1, 1)
-            self._marks[-1].GetDisplayNode().SetGlyphScale(2.5)
+            self._marks[-1].GetDisplayNode().SetGlyphScale(1.5)
         near = emphasise(self._outlines, {name}, centre)
         anterior, superior = (np.eye(3) if axes is None else axes)[1:]
         box = centre + 0.25 * width * np.vstack([np.eye(3), -np.eye(3)])
@@ -162,7 +170,7 @@ class TargetViews:
             else:
                 node.GetDisplayNode().SetVisibility2D(True)
                 node.GetDisplayNode().SetSliceIntersectionThickness(2)
-        self.release()
+        self._forget_shown()
         self._in_atlas = in_atlas
         self._outlines = None if in_atlas else outlines_of(self._form.get("transform"))
         axial, coronal, sagittal = map(slice_views.standard_view, slice_views.STANDARD)
@@ -229,10 +237,10 @@ def emphasise(outlines: Node | None, names: set[str], centre: Array) -> Array:
                 surface_points(outlines, int(key)),
                 segmentation.GetSegment(key).GetName() in names,
             )
-            near = len(own) and np.linalg.norm(own.mean(axis=0) - centre) < 2 * _NEIGHBOURS
+            near = len(own) and np.linalg.norm(own.mean(axis=0) - centre) < _NEIGHBOURS
             display.SetSegmentVisibility3D(key, bool(chosen or near))
-            display.SetSegmentOpacity3D(key, 0.85 if chosen else 0.3)
-            display.SetSegmentOpacity2DOutline(key, 1.0 if chosen else 0.45)
+            display.SetSegmentOpacity3D(key, (0.7 if near else 0.25) if chosen else 0.3)
+            display.SetSegmentOpacity2DOutline(key, 1.0 if chosen else 0.6)
             points += [own] if chosen else []
     return np.vstack(points)
 

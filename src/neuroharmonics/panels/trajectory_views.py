@@ -161,7 +161,7 @@ class TrajectoryViews:
         self._drawing = line
         chosen = self._form.get("trajectory_lines") or []
         self._form.set(trajectory_lines=[*chosen, line], trajectory_targets="")
-        views.start_placing(line, index=0, several=True)
+        views.start_placing(line, index=0)
 
     def _look(
         self, path: Trajectory, *, zoom: bool = False, depth: float | None = None, held: Any = ()
@@ -180,7 +180,7 @@ class TrajectoryViews:
         slice_views.show_scan(_views(), self._scan)
         if path is not None:
             slice_views.set_window(self._scan, path.target, 20.0)
-        titles = (_("From the front"), _("From the side"), _("Scroll to move along the line"))
+        titles = (_("From the front"), _("From the side"), _("Scroll along the line"))
         self._captions.write(dict(zip(_views(), titles, strict=True)))
 
     def _emphasise(
@@ -195,7 +195,7 @@ class TrajectoryViews:
         emphasise(outlines_of(self._form.get("transform")), names, path.target)
         layouts.set_caption(view, path.name)
         if aim:
-            box = path.target + 20 * np.vstack([np.eye(3), -np.eye(3)])
+            box = path.target + 16 * np.vstack([np.eye(3), -np.eye(3)])
             towards = path.plane_across(0, 1).up
             cameras.aim(view, box, towards + 0.6 * path.frame.axes[2], layouts.aspect_of(view))
 

@@ -82,7 +82,7 @@ class Trajectory:
     def planes_along(self, width: float, beyond: float = 15.0) -> dict[str, Plane]:
         """Two planes at right angles that hold the whole path, with the entry at the top."""
         across = self.plane_across(self.length, width)
-        centre, height = self.at((self.length + beyond - 5) / 2), self.length + beyond + 5
+        centre, height = self.at((self.length + beyond - 8) / 2), self.length + beyond + 8
         return {
             "Along, from the front": Plane(centre, across.across, -self.direction, width, height),
             "Along, from the side": Plane(centre, -across.up, -self.direction, width, height),
