@@ -1,9 +1,11 @@
 """Picture the real desktop for the manual: screenshot_panels.py FOLDER [NAME ...]
 
 NEUROHARMONICS_SLICER names the Slicer, which then runs this same file. Each picture is the whole
-window after a few clicks on the sample data. Names choose among the `SCENES`.
+window after a few clicks on the sample data. Names choose among the `SCENES`. One that yields
+is pictured at each name that it yields. "target" needs NEUROHARMONICS_DATA.
 """
 
+import inspect
 import os
 import sys
 import traceback
@@ -22,6 +24,27 @@ def landmarks(user):
     user.task("newLandmarks")
 
 
+def target_tutorial(user):
+    user.scene.Clear(0)
+    folder = Path(os.environ["NEUROHARMONICS_DATA"], "clinical", "patient01")
+    t1, t2 = (
+        user.widget.logic.loadFile(folder / f"study1_{name}W.nii.gz").nodes[0]
+        for name in ("T1", "T2")
+    )
+    t1.SetName("T1")
+    t2.SetName("T2")
+    user.task("coregister", moving=t2, fixed=t1).apply()
+    yield "target-1-align"
+    user.task("propose").apply()
+    yield "target-2-landmarks"
+    for _ in range(32):
+        user.key("Space")
+    user.apply()
+    yield "target-3-warp"
+    user.task("trajectory").apply()
+    yield "target-4-trajectory"
+
+
 def group_study(user):
     user.task("groupStudy", permutations=500).apply()
     user.choose_row(0)
@@ -30,6 +53,7 @@ def group_study(user):
 SCENES = {
     "panel-AtlasWarp": ("AtlasWarp", atlas_warp),
     "panel-landmarks": ("AtlasWarp", landmarks),
+    "target": ("AtlasWarp", target_tutorial),
     "panel-CortexSmoothing": ("CortexSmoothing", lambda user: user.apply()),
     "panel-SphericalAnalysis": ("SphericalAnalysis", lambda user: user.apply()),
     "panel-group": ("SphericalAnalysis", group_study),
@@ -50,12 +74,13 @@ def take_pictures(folder, names):
             desktop = Desktop()
             user = User(desktop, desktop.open_panel(desktop.load_module(None, module)))
             user.press("loadSample")
-            act(user)
-            for box in slicer.util.findChildren(desktop.window, className="ctkPathLineEdit"):
-                hide_folder(box)
-            path = folder / f"{name}.png"
-            desktop.save_picture(path)
-            Image.open(path).convert("RGB").quantize(256, Image.MAXCOVERAGE, 2).save(path)
+            steps = act(user)
+            for picture in steps if inspect.isgenerator(steps) else [name]:
+                for box in slicer.util.findChildren(desktop.window, className="ctkPathLineEdit"):
+                    hide_folder(box)
+                path = folder / f"{picture}.png"
+                desktop.save_picture(path)
+                Image.open(path).convert("RGB").quantize(256, Image.MAXCOVERAGE, 2).save(path)
             desktop.close()
     except Exception:
         traceback.print_exc()

@@ -88,10 +88,11 @@ class TargetViews:
         if result.atlas is not None and result.atlas.IsA("vtkMRMLSegmentationNode"):
             result.atlas.SetDisplayVisibility(False)  # the outlines stand for it
         self._open(views.nodes_in([result.models, result.points]))
-        if result.targets is not None:
-            self.choose(_first_row(result.summary.tables[0]))
-        if layouts.current() == LAYOUT and self._scan is None:
-            places = result.fit.patient
+        places = result.fit.patient
+        first = {} if result.targets is None else _first_row(result.summary.tables[0])
+        if np.isfinite(first.get("R (mm)", np.nan)):
+            self.choose(first)
+        else:
             self.go_to("", places.mean(axis=0), width=1.5 * float(np.ptp(places, axis=0).max()))
 
     def show_acpc(self, result: AcPcResult, points: Node | None) -> None:
