@@ -6,14 +6,16 @@ import pytest
 from neuroharmonics import files
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.nodes import add_label_map, add_points, add_volume, points_of
-from support.landmarks import AFIDS, ATLAS, STN
+from neuroharmonics.warp.variation import HUMAN
 
+AFIDS, ATLAS = HUMAN.labels[:32], HUMAN.places[:32]
+STN = np.array([[-11.0, -13.0, -7.0], [11.0, -13.0, -7.0]])
 SHIFT = np.array([1.0, 3.0, 2.0])
 
 
 @pytest.fixture
 def user(open_panel):
-    """With the sample patient, whose landmarks are taken to be the atlas's, shifted."""
+    """With a patient who is the sample atlas, shifted."""
     user = open_panel("AtlasWarp")
     patient = user.widget.logic.loadSampleFile("atlas_t1.nii.gz")
     patient.SetOrigin(np.array(patient.GetOrigin()) + SHIFT)
