@@ -25,6 +25,7 @@ from neuroharmonics.laplace import HeatSmoother
 LEFT, RIGHT = (data_folder() / f"fslr/{side}.midthickness.surf.gii" for side in "LR")
 SULC = data_folder() / "fslr/sulc.dscalar.nii"
 FRAMES = 1_200
+OURS = (sys.executable, "-m", "neuroharmonics")
 
 
 def run(*command):
@@ -39,7 +40,7 @@ def run(*command):
 
 def ours(data, fwhm, out):
     options = ("--right", RIGHT, "--fwhm-mm", fwhm, "--out", out, "--quiet")
-    return run(sys.executable, "-m", "neuroharmonics", "smooth", LEFT, *data, *options)
+    return run(*OURS, "smooth", LEFT, *data, *options)
 
 
 def workbench(data, fwhm, out):
@@ -80,6 +81,16 @@ def compare(what, data, fwhm, folder, repeats):
 def one_map(folder, widths):
     for fwhm in widths:
         compare("One map", SULC, fwhm, folder, 3)
+    single, out = folder / "left.func.gii", folder / "out.func.gii"
+    files.write_map(np.nan_to_num(files.read_map(f"{SULC}#left")), single)
+    commands = [
+        (*OURS, "smooth", LEFT, single, "--fwhm-mm", 6, "--out", out, "--quiet"),
+        ("wb_command", "-metric-smoothing", LEFT, single, 6, out, "-fwhm"),
+        (sys.executable, "-c", "import slicer"),
+    ]
+    mine, theirs, start = (min(run(*command)[0] for _ in range(3)) for command in commands)
+    print_ratio("One map, one hemisphere as GIFTI, 6 mm", mine, "wb_command", theirs)
+    print(f"  Python with only Slicer's MRML imported: {start:.2f} s")
 
 
 def series(folder, widths):
