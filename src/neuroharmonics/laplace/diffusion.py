@@ -17,6 +17,11 @@ from scipy import sparse
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.laplace.factorization import Factorization
 
+try:
+    from scipy.sparse._sparsetools import csr_matvecs
+except ImportError:  # It is private, so a later scipy may move it.
+    csr_matvecs = None
+
 Operator = Callable[[Array], Array]
 
 _STEPS = 12.0
@@ -125,12 +130,8 @@ def by_products(
         def doubled(block: Array) -> Array:
             total = start = block if transposed else scaled @ block
             for factor in nested:
-                total = factor @ total
-                total += start
-            image = scaled @ total if transposed else total
-            image += block
-            image += block
-            return np.asarray(image)
+                total = _add_product(start.copy(), factor, total)
+            return _add_product(2 * block, scaled, total) if transposed else total + 2 * block
 
         return doubled
 
@@ -143,6 +144,17 @@ def product_count(share: float, bound: float, tolerances: tuple[float, float]) -
     """About how many sparse products `by_products` takes."""
     terms = 3 + np.sqrt(-np.log(tolerances[0]) * bound)
     return float(terms * (0.8 * _inverse_terms(share, tolerances[1]) if share else 1))
+
+
+def _add_product(total: Array, matrix: sparse.csr_matrix, block: Array) -> Array:
+    """``total += matrix @ block``. On a small patch, scipy's checks and its extra pass through
+    memory take half as long as the product, and hold up the other threads."""
+    if csr_matvecs is None or not total.flags.c_contiguous:
+        total += matrix @ block
+    else:
+        parts = (matrix.indptr, matrix.indices, matrix.data)
+        csr_matvecs(*matrix.shape, block.shape[1], *parts, block.ravel(), total.ravel())
+    return total
 
 
 def _times(matrix: sparse.csr_matrix, factor: float) -> sparse.csr_matrix:

@@ -48,7 +48,7 @@ def write_maps(maps: OpenMaps, file: Path, name: str, context: MapContext) -> No
     """Save maps, a run at a time where the format allows, under a name that has been checked."""
     structure = context.origin.get("structure") or maps.structure or structure_named(file)
     maps = replace(maps, structure=structure, description=maps.description.fitting(maps.map_count))
-    with writing(file), output_file(file) as temporary, temporary.open("wb") as stream:
+    with writing(file), output_file(file) as temporary, temporary.open("w+b") as stream:
         if cifti_name(file):
             cifti.write_rows(*_as_rows(maps, context), stream, file, name)
         elif extension(file) in _AS_IMAGE:

@@ -4,7 +4,7 @@ MGH and NIfTI store one whole map after another. CIFTI and ``.npy`` store all th
 vertex together, so a run lies scattered through the file.
 """
 
-import tempfile
+import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
@@ -61,24 +61,28 @@ def write_by_maps(stream: IO[bytes], runs: Iterable[Array], kind: np.dtype) -> N
 def write_by_rows(
     stream: IO[bytes], runs: Iterable[Array], shape: tuple[int, int], kind: np.dtype
 ) -> None:
-    """Several runs wait in a temporary file beside the output until the last has come."""
-    widths = []
-    with tempfile.TemporaryFile(dir=Path(stream.name).parent) as waiting:
-        for run in runs:
-            widths.append(run.shape[1])
-            target = stream if run.shape == shape else waiting
-            target.write(np.ascontiguousarray(run, kind).data)
-            del run
-        if len(widths) == 1:
-            return
-        starts = np.cumsum([0, *widths]).tolist()
+    """`stream` must be readable too. Each band of the file first gets its part of each run in one
+    piece, and is put in order once the last run has come."""
+    offset, starts = stream.tell(), [0]
+
+    def seek(band: slice, start: int) -> None:
+        place = band.start * shape[1] + start * (band.stop - band.start)
+        stream.seek(offset + place * kind.itemsize)
+
+    for run in runs:
         for band in _bands(shape, kind):
-            whole = np.empty((band.stop - band.start, shape[1]), kind)
-            for start, width in zip(starts, widths, strict=False):
-                waiting.seek((start * shape[0] + band.start * width) * kind.itemsize)
-                content = waiting.read(len(whole) * width * kind.itemsize)
-                whole[:, start : start + width] = np.frombuffer(content, kind).reshape(-1, width)
-            stream.write(whole.data)
+            seek(band, starts[-1])
+            stream.write(np.ascontiguousarray(run[band], kind).data)
+        starts.append(starts[-1] + run.shape[1])
+        del run
+    for band in _bands(shape, kind) if len(starts) > 2 else ():
+        whole = np.empty((band.stop - band.start, shape[1]), kind)
+        seek(band, 0)
+        for start, end in itertools.pairwise(starts):
+            content = stream.read(len(whole) * (end - start) * kind.itemsize)
+            whole[:, start:end] = np.frombuffer(content, kind).reshape(len(whole), -1)
+        seek(band, 0)
+        stream.write(whole.data)
 
 
 def scaled(runs: Iterator[Array], slope: float, intercept: float) -> Iterator[Array]:
