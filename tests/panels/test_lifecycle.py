@@ -1,6 +1,7 @@
 """What all three panels owe to Slicer and to the user."""
 
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -46,6 +47,14 @@ def test_every_control_has_a_tooltip_and_is_an_argument_of_its_task(open_panel, 
         assert all(widget.toolTip for widget in controls.values())
 
 
+@pytest.mark.standin
+@every_module
+def test_every_task_is_driven_by_a_test_that_also_runs_in_the_desktop(open_panel, name):
+    tests = "".join(path.read_text("utf-8") for path in Path(__file__).parent.glob("test_*.py"))
+    first, *others = open_panel(name).ui.panel_task.property("keys").split(",")
+    assert [task for task in others if not re.search(rf'task\(\s*"{task}"', tests)] == [], first
+
+
 @every_module
 def test_apply_waits_with_a_reason_until_the_sample_is_loaded(open_panel, name):
     user = open_panel(name)
@@ -59,18 +68,18 @@ def test_apply_waits_with_a_reason_until_the_sample_is_loaded(open_panel, name):
 
 @every_module
 def test_cancel_leaves_the_scene_as_it_was(desktop, open_panel, name):
-    from PySide6 import QtCore, QtWidgets
+    import qt
 
     def cancel():
-        dialog = desktop.qt_application.activeModalWidget()
-        dialog.findChild(QtWidgets.QPushButton).click()
+        dialog = qt.QApplication.activeModalWidget()
+        slicer.util.findChildren(dialog, className="QPushButton")[0].click()
 
     user = open_panel(name)
     user.press("loadSample")
-    QtCore.QTimer.singleShot(0, cancel)
+    qt.QTimer.singleShot(0, cancel)
     assert user.press("apply") == []
     assert user.ui.apply.enabled
-    assert desktop.qt_application.activeModalWidget() is None
+    assert qt.QApplication.activeModalWidget() is None
 
 
 @every_module
@@ -102,6 +111,7 @@ def test_settings_survive_saving_closing_and_loading(open_panel, tmp_path, name)
     assert user.ui.apply.enabled
 
 
+@pytest.mark.standin
 def test_a_scene_closed_from_another_module_is_picked_up_on_return(open_panel):
     user = open_panel("CortexSmoothing").task("smoothMap", fwhm_mm=25)
     user.widget.exit()
@@ -111,6 +121,7 @@ def test_a_scene_closed_from_another_module_is_picked_up_on_return(open_panel):
     assert user.ui.smoothMap_fwhm_mm.value == 10
 
 
+@pytest.mark.standin
 @every_module
 def test_cleanup_leaves_no_observer(desktop, open_panel, name):
     logic = getattr(desktop.load_module(ROOT / name, name), f"{name}Logic")()
