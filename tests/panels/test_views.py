@@ -1,6 +1,7 @@
 """What the user sees after a task: layouts, cameras, legends and the Results box."""
 
 import json
+import os
 import re
 import warnings
 
@@ -60,6 +61,14 @@ def legend_of(model):
     return slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(model)
 
 
+def legends_drawn(view):
+    """The titles of the legends that a view of the real desktop draws."""
+    widget = slicer.app.layoutManager().viewWidget(view)
+    window = (widget.sliceView() if view.IsA("vtkMRMLSliceNode") else widget.threeDView()).renderWindow()
+    props = [prop for renderer in window.GetRenderers() for prop in renderer.GetViewProps()]
+    return [prop.GetTitle() for prop in props if prop.IsA("vtkScalarBarActor") and prop.GetVisibility()]
+
+
 def shown_values(model):
     return map_of(model, model.GetDisplayNode().GetActiveScalarName())
 
@@ -90,6 +99,7 @@ def test_smoothing_shows_before_beside_after_on_one_scale(user, layouts, views):
         np.testing.assert_allclose(towards_viewer(view), (side, 0, 0), atol=1e-6)
         assert 0.8 < share_of_view(view, smoothed, layouts.aspect_of(view)) < 1
         assert view.GetLinkedControl()
+        assert not user.desktop.real or legends_drawn(view) == ["thickness (mm)"]
         assert not seen_in(view, "vtkMRMLMarkupsNode")
     groups = [view.GetViewGroup() for view in four]
     assert groups[0] == groups[1] != groups[2] == groups[3]
@@ -131,7 +141,7 @@ def test_a_new_result_puts_away_those_of_other_modules(open_panel, layouts):
     ("limits", "ticks"),
     [
         ((1.37, 3.81), ["1.0", "1.5", "2.0", "2.5", "3.0", "3.5", "4.0"]),
-        ((-0.0132, 0.0132), ["-0.015", "-0.010", "-0.005", "0.000", "0.005", "0.010", "0.015"]),
+        ((-0.0132, 0.0132), ["-0.015", "0.000", "0.015"]),
         ((1520, 9080), ["0", "2000", "4000", "6000", "8000", "10000"]),
     ],
 )
@@ -141,6 +151,17 @@ def test_a_legend_has_round_ticks(desktop, limits, ticks):
     legend = legend_of(model)
     values = np.linspace(*model.GetDisplayNode().GetScalarRange(), legend.GetNumberOfLabels())
     assert [legend.GetLabelFormat() % value for value in values] == ticks
+
+
+def test_a_volume_is_shown_with_its_legend_in_every_slice_view(open_panel, layouts):
+    user = open_panel("SphericalAnalysis")
+    user.task("toVolume", models=[egg(user.scene)], array="height", degree=4, roots=3, spacing=3)
+    volume = user.apply("ScalarVolume")
+    for name in ("Red", "Green", "Yellow"):
+        layers = user.scene.GetSingletonNode(name, "vtkMRMLSliceCompositeNode")
+        assert layers.GetBackgroundVolumeID() == volume.GetID()
+        if user.desktop.real:
+            assert legends_drawn(layouts.view(name)) == [legend_of(volume).GetTitleText()]
 
 
 def test_masked_cortex_is_grey_also_after_reloading(user, layouts, views, tmp_path):
@@ -159,6 +180,8 @@ def test_masked_cortex_is_grey_also_after_reloading(user, layouts, views, tmp_pa
     user.desktop.picture("reloaded")
     assert layouts.current() == "before and after"
     assert [len(seen_in(view)) for view in views(4)] == [1] * 4
+    assert 0.6 < share_of_view(views(1)[0], user.node("egg"), layouts.aspect_of(views(1)[0])) < 1
+    assert not user.desktop.real or [len(legends_drawn(view)) for view in views(4)] == [1] * 4
     display, triangles = drawn()
     assert triangles == len(UNIT.triangles)
     assert display.GetColorNode().GetLookupTable().GetNanColor()[:3] == pytest.approx(MISSING)
@@ -315,3 +338,19 @@ def test_the_manuals_console_example_runs(user, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(example, {})
     assert json.loads((tmp_path / "fit/report.json").read_text())["parameters"]["degree"] == 30
+
+
+@pytest.mark.desktop
+def test_the_demos_scene_opens_on_its_results(desktop, layouts):
+    if "NEUROHARMONICS_DEMO" not in os.environ:
+        pytest.skip("tests/desktop runs this once it has made the scene")
+    slicer.util.loadScene(os.path.join(os.environ["NEUROHARMONICS_DEMO"], "scene.mrb"))
+    desktop.picture("opened")
+    for view in map(layouts.view, "12"):
+        assert view.IsMappedInLayout()
+        assert len(legends_drawn(view)) == 1
+        assert 0.6 < share_of_view(view, seen_in(view)[0], layouts.aspect_of(view)) < 1
+    for view in map(layouts.view, ("Red", "Green", "Yellow")):
+        centre = [view.GetSliceToRAS().GetElement(axis, 3) for axis in range(3)]
+        assert np.linalg.norm(np.subtract(centre, (-11, -13, -7))) < 5  # the left STN
+        assert min(view.GetFieldOfView()[:2]) < 100

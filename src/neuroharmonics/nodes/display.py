@@ -10,17 +10,19 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkFiltersCore import vtkPolyDataNormals
 
 from neuroharmonics.core.colours import MISSING, colour_scale, round_limits, value_limits
+from neuroharmonics.core.map_units import title_of
 from neuroharmonics.nodes.host import Node, Scene, add_node, nodes_of_class
 from neuroharmonics.nodes.models import map_of
 from neuroharmonics.nodes.volumes import volume_of
 
-LEGEND_PIXELS = 66
+LEGEND_PIXELS = 64
 """The height of a legend, with its title and numbers."""
 
 _SCALE_ATTRIBUTE = "NeuroHarmonics.ColourScale"
-_BAR_PIXELS = 46  # without the title
+_BAR_PIXELS = 52
 _USUAL_VIEW_PIXELS = 400
-_LEGEND_WIDTH = 0.66
+_LEGEND_WIDTH = 0.7
+_MOST_CHARACTERS = 34
 _EVERY_NUMBER = (-1e30, 1e30)
 
 
@@ -54,7 +56,7 @@ def show_map(
     display.EndModify(modifying)
     if model.GetMesh().GetPointData().GetNormals() is not None or _has_views(model.GetScene()):
         shade_smoothly(model)
-    _add_legend(display, title or array, low, high, ticks)
+    _add_legend(display, title or title_of(array), low, high, ticks)
 
 
 def show_volume(
@@ -96,7 +98,7 @@ def shade_smoothly(model: Node) -> None:
     model.CreateDefaultDisplayNodes()
     display = model.GetDisplayNode()
     display.SetAmbient(0.2)
-    display.SetDiffuse(0.85)
+    display.SetDiffuse(0.8)
 
 
 def show_like(model: Node, array: str, other: Node) -> None:
@@ -212,19 +214,31 @@ def _scale_node(scene: Scene, colours: str) -> Node:
 
 
 def _add_legend(display: Node, title: str, low: float, high: float, ticks: int) -> None:
-    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
-    modifying = legend.StartModify()
-    legend.SetTitleText(title)
-    legend.SetNumberOfLabels(ticks)
+    node = display.GetDisplayableNode()
+    legend = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(node) or _new_legend(display)
     step = (high - low) / (ticks - 1) or 1.0
     decimals = max(0, -math.floor(math.log10(abs(step)) + 1e-6))
-    legend.SetLabelFormat(f"%.{decimals}f" if decimals <= 4 and step < 1e6 else "%.3g")
+    form = f"%.{decimals}f" if decimals <= 4 and step < 1e6 else "%.3g"
+    crowded = ticks % 2 and ticks * max(len(form % low), len(form % high)) > _MOST_CHARACTERS
+    modifying = legend.StartModify()
+    legend.SetTitleText(title)
+    legend.SetLabelFormat(form)
+    legend.SetNumberOfLabels(3 if crowded else ticks)
+    legend.EndModify(modifying)
+
+
+def _new_legend(display: Node) -> Node:
+    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
+    modifying = legend.StartModify()
     legend.SetOrientation(legend.Horizontal)
-    legend.SetPosition(0.5, 0.01)
+    legend.SetPosition(0.35, 0.01)
     legend.SetSize(_BAR_PIXELS / _USUAL_VIEW_PIXELS, _LEGEND_WIDTH)
+    # The slice views are for a volume's legend.
+    legend.SetVisibility2D(display.IsA("vtkMRMLVolumeDisplayNode"))
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
         text.SetFontFamilyToArial()
-        text.SetFontSize(14)
+        text.SetFontSize(20)
         text.ItalicOff()
         text.BoldOff()
     legend.EndModify(modifying)
+    return legend

@@ -13,6 +13,7 @@ from neuroharmonics.core.rounding import texts, unit_in
 from neuroharmonics.core.summary import Table
 from neuroharmonics.nodes.host import Node, Scene, add_node
 
+_NAMES = "Name"
 _PRESENTATION = "NeuroHarmonics.Presentation"
 
 
@@ -64,19 +65,26 @@ def row_of(node: Node, row: int) -> dict[str, Any]:
 
 def add_chart(scene: Scene, plot: Plot) -> Node:
     """A new chart node, with its series and the table of their values."""
-    values = add_table(scene, Table(plot.title, {plot.x_label: plot.x, **plot.series}))
+    names = {_NAMES: plot.x_names} if len(plot.x_names) else {}
+    values = add_table(scene, Table(plot.title, {plot.x_label: plot.x, **plot.series, **names}))
     chart = add_node(scene, "vtkMRMLPlotChartNode", f"{plot.title} chart")
     chart.SetTitle(plot.title)
     chart.SetXAxisTitle(plot.x_label)
     chart.SetYAxisTitle(plot.y_label)
     chart.SetXAxisLogScale(plot.log_x)
     chart.SetYAxisLogScale(plot.log_y)
+    chart.SetTitleFontSize(20)
+    chart.SetAxisTitleFontSize(17)
+    chart.SetAxisLabelFontSize(15)
+    chart.SetLegendFontSize(15)
     chart.SetLegendVisibility(len(plot.series) > 1)
     for index, name in enumerate(plot.series):
         series = scene.AddNewNodeByClass("vtkMRMLPlotSeriesNode", name)
         series.SetAndObserveTableNodeID(values.GetID())
         series.SetXColumnName(plot.x_label)
         series.SetYColumnName(name)
+        if names:
+            series.SetLabelColumnName(_NAMES)  # shown when the pointer rests on a point
         series.SetPlotType(series.PlotTypeScatter)
         series.SetMarkerStyle(series.MarkerStyleNone if plot.lines else series.MarkerStyleCircle)
         series.SetLineStyle(series.LineStyleSolid if plot.lines else series.LineStyleNone)

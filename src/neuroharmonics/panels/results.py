@@ -121,7 +121,7 @@ class Results:
             area = area.parent()
         if area is not None:
             layouts.settle()
-            area.ensureWidgetVisible(self._ui.results, 0, 0)
+            area.ensureWidgetVisible(self._ui.viewButtons, 0, 0)
             area.ensureWidgetVisible(self._ui.headline, 0, 30)
 
     def _add_tables(self, tables: list[Table], model: Node | None, replace: bool) -> None:

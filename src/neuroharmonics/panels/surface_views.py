@@ -13,27 +13,25 @@ from neuroharmonics.nodes import cameras
 from neuroharmonics.nodes.display import LEGEND_PIXELS, fit_legend, make_room, scale_of, shade_smoothly, show_like
 from neuroharmonics.nodes.host import Node, nodes_of_class
 from neuroharmonics.nodes.models import add_model, map_names, map_of, surface_of
-from neuroharmonics.panels import layouts
+from neuroharmonics.panels import layouts, slice_views
 
 _FIRST_GROUP = 7301
-_SLICES = [
-    layouts.slice_view("Red", "Axial", "R", "#F34A33"),
-    layouts.slice_view("Green", "Coronal", "G", "#6EB04B"),
-    layouts.slice_view("Yellow", "Sagittal", "Y", "#EDD54C"),
-]
+_MODEL = "NeuroHarmonics.Model"
+
 
 
 def show_surface(
     model: Node,
     *others: Node,
     before: tuple[str, Array] | None = None,
+    after: str = "",
     keep: Iterable[Node] = (),
     slices: bool = False,
 ) -> None:
     """Fill the views with a model, from both sides.
 
     `others` are shown with it, and the nodes to `keep` stay in view, but nothing else. `before`
-    is a caption and a map, shown beside the model on its scale, with linked cameras. Both
+    is a caption and a map, shown beside the model (captioned `after`) on its scale, with linked cameras. Both
     hemispheres in one model are shown apart. With `slices`, it is shown once, above those.
     """
     shown = [model, *others]
@@ -45,11 +43,26 @@ def show_surface(
     surface, wanted = surface_of(model), [*shown, *keep]
     halves = [] if before or slices else _hemispheres(model, surface)
     if before:
-        _before_and_after(model, surface, *before, wanted)
+        _before_and_after(model, surface, before[1], (before[0], after or _("After")), wanted)
     elif halves:
         _both_hemispheres(model, surface, halves, wanted[1:])
     else:
         _from_both_sides(model, surface, wanted, slices)
+
+
+def show_beside(view: str) -> bool:
+    """Put another view in place of a surface's second one. False if no surface is in view."""
+    model = _model_in_view(("surface", "surface and plot"))
+    if model is None:
+        return False
+    layouts.use("surface and plot", layouts.grid([[layouts.three_d_view(_tag(0)), view]]))
+    show_only([_view(0)], [model])
+    return True
+
+
+def is_in_view(model: Node) -> bool:
+    """Whether the views are laid out for this model, so that the user can point at it."""
+    return _model_in_view(("surface", "surface and slices")) is model
 
 
 def show_only(views: Sequence[Node], nodes: Iterable[Node]) -> None:
@@ -63,7 +76,7 @@ def show_only(views: Sequence[Node], nodes: Iterable[Node]) -> None:
 
 def turn_to(model: Node, vertex: int, label: str) -> None:
     """Turn a view of the model to a vertex, and mark that."""
-    if not _is_shown(model):
+    if _model_in_view(("surface", "hemispheres")) is not model:
         show_surface(model)
     surface = surface_of(model)
     place, views = surface.points[vertex], [_view(0), _view(1)]
@@ -86,9 +99,9 @@ def turn_to(model: Node, vertex: int, label: str) -> None:
 def _from_both_sides(model: Node, surface: Surface, wanted: list[Node], slices: bool) -> None:
     sides = cameras.sides_of(surface)[: 1 if slices else 2]
     if slices:
-        rows = [[_SLICES[0], layouts.three_d_view(_tag(0))], _SLICES[1:]]
+        axial, *others = map(slice_views.standard_view, slice_views.STANDARD)
+        rows = [[axial, layouts.three_d_view(_tag(0))], others]
         layouts.use("surface and slices", layouts.grid(rows))
-        model.GetDisplayNode().SetVisibility2D(True)
     else:
         layouts.use("surface", layouts.grid([[layouts.three_d_view(_tag(i)) for i in range(2)]]))
     models = [node for node in wanted if node.IsA("vtkMRMLModelNode")]
@@ -97,20 +110,20 @@ def _from_both_sides(model: Node, surface: Surface, wanted: list[Node], slices: 
         _prepare(index, model, model.GetName() if index == 0 else "", points, side)
         for index, side in enumerate(sides)
     ]
-    show_only(views, wanted)
+    show_only([*views, *slice_views.standard_views()] if slices else views, wanted)
 
 
 def _before_and_after(
-    model: Node, surface: Surface, caption: str, values: Array, wanted: list[Node]
+    model: Node, surface: Surface, values: Array, captions: tuple[str, str], wanted: list[Node]
 ) -> None:
     _use_four("before and after")
     for row, side in enumerate(cameras.sides_of(surface)):
-        for column, text in enumerate((caption, _("After"))):
+        for column, text in enumerate(captions):
             _prepare(2 * row + column, model, text, surface.points, side, group=row)
     earlier, later = [_view(0), _view(2)], [_view(1), _view(3)]
     show_only(earlier, [])
     show_only(later, wanted)
-    _add_copy(model, caption, surface, values, earlier)
+    _add_copy(model, captions[0], surface, values, earlier)
 
 
 def _both_hemispheres(
@@ -198,7 +211,7 @@ def _prepare(
 ) -> Node:
     view = _view(index)
     cameras.style_view(view)
-    view.SetAttribute("NeuroHarmonics.Model", model.GetID())
+    view.SetAttribute(_MODEL, model.GetID())
     view.SetViewGroup(0 if group is None else _FIRST_GROUP + group)
     view.SetLinkedControl(group is not None)
     layouts.set_caption(view, caption)
@@ -212,12 +225,11 @@ def _aim(view: Node, points: Array, side: Array) -> None:
     cameras.aim(view, points, side, width / height, legend=min(LEGEND_PIXELS / height, 0.25))
 
 
-def _is_shown(model: Node) -> bool:
-    return (
-        layouts.current() in ("surface", "hemispheres")
-        and _view(0).GetAttribute("NeuroHarmonics.Model") == model.GetID()
-        and bool(model.GetDisplayVisibility())
-    )
+def _model_in_view(names: Sequence[str]) -> Node | None:
+    if layouts.current() not in names:
+        return None
+    model = slicer.mrmlScene.GetNodeByID(_view(0).GetAttribute(_MODEL) or "")
+    return model if model is not None and model.GetDisplayVisibility() else None
 
 
 def _corners(model: Node) -> Array:

@@ -14,7 +14,7 @@ from neuroharmonics.core.summary import Summary
 from neuroharmonics.nodes.display import overlap, scale_of, show_map
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.models import map_of, surface_of
-from neuroharmonics.panels import layouts
+from neuroharmonics.panels import layouts, slice_views, surface_views
 from neuroharmonics.panels.surface_views import show_only as show_only
 from neuroharmonics.panels.surface_views import show_surface as show_surface
 from neuroharmonics.panels.surface_views import turn_to as turn_to
@@ -38,37 +38,43 @@ def show_result(result: Any, inputs: Iterable[Node] = ()) -> None:
     main = getattr(result, "model", None)
     models = _of_class([main, *made] if main else made, "vtkMRMLModelNode")
     models = [model for model in dict.fromkeys(models) if _is_visible_surface(model)]
-    scans = [node for node in _of_class(inputs, "vtkMRMLScalarVolumeNode") if node not in made]
-    if not models:
+    sources = _of_class(inputs, "vtkMRMLModelNode")
+    points = _of_class(made, "vtkMRMLMarkupsNode")
+    maps = [node for node in _images(made) if scale_of(node)]
+    scans = [node for node in _images(inputs) if node not in made]
+    if models:
+        for old in sources:
+            if old not in models and overlap(old, models[0]):
+                old.SetDisplayVisibility(False)
+        stages = _stages(models[0], getattr(result, "summary", None))
+        show_surface(*models, **stages, keep=points, slices=bool(scans))
+        if scans:
+            show_background(scans[0])
+            models[0].GetDisplayNode().SetVisibility2D(True)
+            models[0].GetDisplayNode().SetSliceIntersectionThickness(2)
+            _fill_slices(models[0])
+    elif sources and maps:
+        show_surface(*sources, slices=True)
+        if scans:
+            show_background(scans[0])
+        _show_over_scan(maps[0])
+        _fill_slices(maps[0] if len(sources) > 1 else sources[0])
+    elif sources and points:
+        if not surface_views.is_in_view(sources[0]):
+            show_surface(sources[0], keep=points)
+    else:
         show(made)
-        return
-    for old in _of_class(inputs, "vtkMRMLModelNode"):
-        if old not in models and overlap(old, models[0]):
-            old.SetDisplayVisibility(False)
-    show_surface(
-        *models,
-        before=_before(models[0], getattr(result, "summary", None)),
-        keep=[*_of_class(made, "vtkMRMLMarkupsNode")],
-        slices=any(not scan.IsA("vtkMRMLLabelMapVolumeNode") for scan in scans),
-    )
-    if layouts.current() == "surface and slices":
-        show_background(scans[0])
-        jump_to(surface_of(models[0]).points.mean(axis=0))
 
 
-def show(nodes: Iterable[Node], *, instead_of: Iterable[Node] = ()) -> None:
-    """Put volumes in the slice views. If there are models, hide those `instead_of` them.
+def show(nodes: Iterable[Node]) -> None:
+    """Show nodes in Slicer's usual views.
 
     A coloured map goes over the scan, with its legend. A grey image takes the scan's place: over
     it, one could be taken for the other.
     """
     nodes = list(nodes)
-    if _of_class(nodes, "vtkMRMLModelNode"):
-        for model in _of_class(instead_of, "vtkMRMLModelNode"):
-            model.SetDisplayVisibility(model in nodes)
-    labels = _of_class(nodes, "vtkMRMLLabelMapVolumeNode")
-    images = [node for node in _of_class(nodes, "vtkMRMLScalarVolumeNode") if node not in labels]
-    if labels or images:
+    labels, images = _of_class(nodes, "vtkMRMLLabelMapVolumeNode"), _images(nodes)
+    if labels or images or any(map(_is_visible_surface, _of_class(nodes, "vtkMRMLModelNode"))):
         need_slices()
     if labels:
         slicer.util.setSliceViewerLayers(label=labels[0], labelOpacity=1.0)
@@ -91,6 +97,22 @@ def _show_over_scan(volume: Node) -> None:
         show_background(volume)
     else:
         slicer.util.setSliceViewerLayers(foreground=volume, foregroundOpacity=0.8)
+    # Slicer draws a volume's legend only when that changes, not when the volume comes into view.
+    for legend in _of_class(slicer.mrmlScene.GetNodes(), "vtkMRMLColorLegendDisplayNode"):
+        legend.Modified()
+
+
+def _fill_slices(node: Node) -> None:
+    bounds = np.zeros(6)
+    node.GetRASBounds(bounds)
+    corners = bounds.reshape(3, 2)
+    width = 1.15 * float(np.ptp(corners, axis=1).max())
+    slice_views.aim_three(slice_views.standard_views(), corners.mean(axis=1), width, None)
+
+
+def _images(nodes: Iterable[Node]) -> list[Node]:
+    volumes = _of_class(nodes, "vtkMRMLScalarVolumeNode")
+    return [node for node in volumes if not node.IsA("vtkMRMLLabelMapVolumeNode")]
 
 
 def _is_visible_surface(model: Node) -> bool:
@@ -98,18 +120,18 @@ def _is_visible_surface(model: Node) -> bool:
     return bool(model.GetDisplayVisibility() and mesh and mesh.GetNumberOfPolys())
 
 
-def _before(model: Node, summary: Summary | None) -> tuple[str, Array] | None:
+def _stages(model: Node, summary: Summary | None) -> dict[str, Any]:
     """The first of two maps in the summary's picture, if the second is what the model shows."""
     pictures = (
         [each for each in summary.pictures if isinstance(each, SurfacePicture)] if summary else []
     )
     if not pictures or len(pictures[0].maps) != 2 or not scale_of(model):
-        return None
-    (caption, before), (_after, after) = pictures[0].maps.items()
+        return {}
+    (caption, before), (later, after) = pictures[0].maps.items()
     shown = map_of(model, model.GetDisplayNode().GetActiveScalarName())
     shown = shown.reshape(len(shown), -1)[:, 0]
     same = shown.shape == after.shape and np.allclose(shown, after, equal_nan=True)
-    return (caption, before) if same else None
+    return {"before": (caption, before), "after": later} if same else {}
 
 
 def show_background(volume: Node) -> None:
@@ -132,14 +154,16 @@ def look_at(summary: Summary) -> None:
     """Take the slice views to where the summary's first picture of slices is."""
     for picture in summary.pictures:
         if isinstance(picture, SlicesPicture):
-            jump_to(picture.centre)
+            for view in slice_views.standard_views():
+                view.JumpSliceByOffsetting(*map(float, picture.centre))
             return
 
 
 def show_chart(chart: Node) -> None:
-    """Fill the views with a plot."""
+    """Show a plot beside the surface that is in view, or else alone."""
     plot = '<view class="vtkMRMLPlotViewNode" singletontag="PlotView1"></view>'
-    layouts.use("plot", layouts.grid([[plot]]))
+    if not surface_views.show_beside(plot):
+        layouts.use("plot", layouts.grid([[plot]]))
     slicer.mrmlScene.GetSingletonNode("PlotView1", "vtkMRMLPlotViewNode").SetPlotChartNodeID(
         chart.GetID()
     )

@@ -264,6 +264,8 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             self._last = (task, arguments, result)
             self.showResult(task, arguments, result)
         self.results.record(result, notices, read)
+        if not made and self.results.summary is not None and self.results.summary.plots:
+            self.onShowChart()
         self.taskDone(task, arguments, result)
 
     def _onRow(self, table: Any, row: int) -> None:
@@ -272,6 +274,7 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def _onLayout(self, caller: Any = None, event: Any = None) -> None:
         self.ui.ownLayout.enabled = layouts.current() is not None
         self.ui.showAgain.enabled = self._last is not None
+        self.ui.viewButtons.visible = layouts.current() is not None or self._last is not None
 
     # Following the scene
 
