@@ -34,6 +34,8 @@ def test_the_demo_runs_in_batch_mode_and_opens_on_its_results(tmp_path, monkeypa
     assert finished.returncode == 0, finished.stdout
     assert json.loads((tmp_path / "report.json").read_text("utf-8"))
     monkeypatch.setenv("NEUROHARMONICS_DEMO", str(tmp_path))
-    passed, printed = launch.run_tests(launch.ROOT / "tests" / "panels" / "test_views.py", "-k", "demo")
+    passed, printed = launch.run_tests(
+        launch.ROOT / "tests" / "panels" / "test_views.py", "-k", "demo"
+    )
     assert passed, printed
     assert "1 passed" in printed

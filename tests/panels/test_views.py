@@ -64,9 +64,13 @@ def legend_of(model):
 def legends_drawn(view):
     """The titles of the legends that a view of the real desktop draws."""
     widget = slicer.app.layoutManager().viewWidget(view)
-    window = (widget.sliceView() if view.IsA("vtkMRMLSliceNode") else widget.threeDView()).renderWindow()
+    window = (
+        widget.sliceView() if view.IsA("vtkMRMLSliceNode") else widget.threeDView()
+    ).renderWindow()
     props = [prop for renderer in window.GetRenderers() for prop in renderer.GetViewProps()]
-    return [prop.GetTitle() for prop in props if prop.IsA("vtkScalarBarActor") and prop.GetVisibility()]
+    return [
+        prop.GetTitle() for prop in props if prop.IsA("vtkScalarBarActor") and prop.GetVisibility()
+    ]
 
 
 def shown_values(model):
@@ -78,7 +82,9 @@ def share_of_view(view, model, aspect):
     camera = camera_of(view).GetCamera()
     up, offsets = np.array(camera.GetViewUp()), surface_of(model).points - camera.GetFocalPoint()
     across = offsets @ np.cross(up, towards_viewer(view))
-    return max(np.abs(offsets @ up).max(), np.abs(across).max() / aspect) / camera.GetParallelScale()
+    return (
+        max(np.abs(offsets @ up).max(), np.abs(across).max() / aspect) / camera.GetParallelScale()
+    )
 
 
 def test_smoothing_shows_before_beside_after_on_one_scale(user, layouts, views):
@@ -214,7 +220,9 @@ def test_two_hemispheres_are_shown_apart_and_left_is_left(user, layouts, views):
     count = UNIT.vertex_count
     points = np.vstack([UNIT.points * (20, 60, 40) + (x, 0, 0) for x in (30, -30)])
     both = Surface(points, np.vstack([UNIT.triangles, UNIT.triangles + count]))
-    model = add_model(user.scene, both, "both", {"part": np.repeat([0, 1], count), "x": points[:, 0]})
+    model = add_model(
+        user.scene, both, "both", {"part": np.repeat([0, 1], count), "x": points[:, 0]}
+    )
     show_map(model, "x")
     user.widget.views.show_surface(model)
     for view, side, seen_from in zip(views(4), (-1, 1, -1, 1), (-1, 1, 1, -1), strict=True):
@@ -225,7 +233,9 @@ def test_two_hemispheres_are_shown_apart_and_left_is_left(user, layouts, views):
 
     medial_left = count + int(np.argmax(UNIT.points[:, 0]))
     clusters = Table("Clusters", {"Cluster": [1], "Peak vertex": [medial_left]})
-    user.widget.results.record(SimpleNamespace(model=model, summary=Summary("x", tables=[clusters])))
+    user.widget.results.record(
+        SimpleNamespace(model=model, summary=Summary("x", tables=[clusters]))
+    )
     user.choose_row(0)
     assert [bool(seen_in(view, "vtkMRMLMarkupsNode")) for view in views(4)] == [0, 0, 1, 0]
 
@@ -235,7 +245,10 @@ def long_summary():
     table = Table("Targets", {"Name": ["one", "two"], **places, "F": [np.nan, 36665.123]})
     return Summary(
         "A title",
-        [Figure(f"key{n}", "A label that is long enough to be wrapped " * 2, 1 / 3) for n in range(9)],
+        [
+            Figure(f"key{n}", "A label that is long enough to be wrapped " * 2, 1 / 3)
+            for n in range(9)
+        ],
         [table],
         notices=["A warning that is long enough to be wrapped more than once. " * 4],
         headline="The answer, in a sentence that is long enough to be wrapped. " * 2,

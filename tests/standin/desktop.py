@@ -212,7 +212,11 @@ class Desktop:
             for name in _QT_CLASSES
         }
         classes["QUiLoader"] = widgets.UiLoader
-        _module("qt", QObject=EventFilter, **{name: WrappedClass(found) for name, found in classes.items()})
+        _module(
+            "qt",
+            QObject=EventFilter,
+            **{name: WrappedClass(found) for name, found in classes.items()},
+        )
         _module("ctk", ctkMessageBox=self._message_box)
         _module("slicer.i18n", tr=lambda text: text, translate=lambda context, text: text)
         bases = {name: base for name, base in globals().items() if name.startswith("Scripted")}

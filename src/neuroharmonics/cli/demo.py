@@ -11,6 +11,7 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_folder
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import MISSING
+from neuroharmonics.core.pictures.slices import Region
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.core.windowing import window_around
@@ -21,9 +22,11 @@ from neuroharmonics.nodes import add_model, surface_of, volume_of
 from neuroharmonics.nodes.cameras import CAPTION, LEFT, aim, style_view
 from neuroharmonics.nodes.display import shade_smoothly, show_map
 from neuroharmonics.nodes.host import Node, Scene
+from neuroharmonics.nodes.outlines import add_outlines
 from neuroharmonics.nodes.tables import add_chart, add_table
 
 _SMOOTHED = "Left cortex: smoothed thickness"
+_OUTLINES = "NeuroHarmonics.Outlines"
 _CLOSE_UP_MM = 70.0
 
 
@@ -34,16 +37,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace, context: Context) -> Summary:
     files.check_output(args.out, "folder")
     scene, progress = context.scene, context.progress
-    steps = [
-        *_warp(scene, stage(progress, 0.0, 0.4)),
-        *_cortex(scene, stage(progress, 0.4, 0.6)),
-        _group(scene, stage(progress, 0.6, 0.7)),
-    ]
-    _show_cortex(scene, "1", "Smoothing", scene.GetFirstNodeByName(_SMOOTHED))
     layout = slicer.vtkMRMLLayoutNode()
     layout.SetSingletonTag("vtkMRMLLayoutNode")
     layout.SetViewArrangement(layout.SlicerLayoutDual3DView)
     scene.AddNode(layout)
+    first = _add_view(scene, "1", "Smoothing")
+    second = _add_view(scene, "2", "A simulated group study")
+    steps = [
+        *_warp(scene, stage(progress, 0.0, 0.4)),
+        *_cortex(scene, stage(progress, 0.4, 0.6)),
+        _group(scene, second, stage(progress, 0.6, 0.7)),
+    ]
+    _show_cortex(first, scene.GetFirstNodeByName(_SMOOTHED))
     for step in steps:
         for table in step.tables:
             add_table(scene, table)
@@ -59,7 +64,7 @@ def run(args: Namespace, context: Context) -> Summary:
             Figure("cortex", "Cortex", "fsaverage5 (Fischl et al. 1999)"),
             Figure("cohort", "Cohort", "simulated from that cortex, with a planted effect"),
         ],
-        headline="All three modules ran on the sample data. Open scene.mrb in Slicer, or report.html.",
+        headline="All three modules ran on the sample data. Open scene.mrb in Slicer.",
     )
     with files.output_folder(args.out) as folder:
         progress(0.7, "Saving the scene")
@@ -82,7 +87,16 @@ def _warp(scene: Scene, progress: Progress) -> list[Summary]:
     )
     landmarks.SetDisplayVisibility(False)
     proposal.landmarks.SetDisplayVisibility(False)
-    _show_target(scene, patient, warp.atlas, warp.summary.pictures[0].centre)
+    structures = jobs.warp_of(warp).structures
+    regions = (Region(each.name, each.colour, each.image, each.level) for each in structures)
+    outlines = add_outlines(
+        scene, regions, lambda points: warp.fit.to_patient(points).points, "Atlas outlines"
+    )
+    outlines.GetDisplayNode().SetVisibility3D(False)
+    # The panel then takes these for the warp's outlines, and makes no others.
+    outlines.SetAttribute(_OUTLINES, "1")
+    warp.transform.SetNodeReferenceID(_OUTLINES, outlines.GetID())
+    _show_target(scene, patient, warp.summary.pictures[0].centre)
     return [proposal.summary, warp.summary]
 
 
@@ -100,13 +114,13 @@ def _cortex(scene: Scene, progress: Progress) -> list[Summary]:
     ball = jobs.surface_to_volume(
         scene, [left, right], "thickness", zeros_missing=True, progress=stage(progress, 0.2, 1.0)
     )
-    fit.surface.SetDisplayVisibility(False)
+    fit.model.SetDisplayVisibility(False)
     show_map(smoothed.model, "thickness", title="Smoothed thickness (mm)")
     smoothed.model.SetName(_SMOOTHED)
     return [smoothed.summary, fit.summary, ball.summary]
 
 
-def _group(scene: Scene, progress: Progress) -> Summary:
+def _group(scene: Scene, view: Node, progress: Progress) -> Summary:
     with tempfile.TemporaryDirectory() as folder, untracked():
         table = jobs.write_simulated_cohort(folder)
         study = jobs.run_group_study(
@@ -124,24 +138,22 @@ def _group(scene: Scene, progress: Progress) -> Summary:
     inner = Surface(cortex.points - 0.3 * cortex.vertex_normals, cortex.triangles)
     grey = add_model(scene, inner, "Simulated cohort: cortex")
     grey.GetDisplayNode().SetColor(*MISSING)
-    _show_cortex(scene, "2", "Simulated group study", study.model, grey)
+    _show_cortex(view, study.model, grey)
     study.summary.title = "Group study of a simulated cohort"
     study.summary.parameters["table"] = "the simulated cohort of 'neuroharmonics samples'"
     return study.summary
 
 
-def _show_target(scene: Scene, scan: Node, labels: Node, centre: Array) -> None:
+def _show_target(scene: Scene, scan: Node, centre: Array) -> None:
     """Slicer takes these nodes for those of its own three views when it opens the scene."""
     scan.CreateDefaultDisplayNodes()
     scan.GetDisplayNode().SetAutoWindowLevel(False)
     scan.GetDisplayNode().SetWindowLevelMinMax(*window_around(volume_of(scan), centre))
-    labels.GetDisplayNode().SetSliceIntersectionThickness(2)
     slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(scene)
     for name, orientation in (("Red", "Axial"), ("Green", "Coronal"), ("Yellow", "Sagittal")):
         layers = slicer.vtkMRMLSliceCompositeNode()
         layers.SetLayoutName(name)
         layers.SetBackgroundVolumeID(scan.GetID())
-        layers.SetLabelVolumeID(labels.GetID())
         scene.AddNode(layers)
         view = scene.CreateNodeByClass("vtkMRMLSliceNode")
         view.UnRegister(None)
@@ -151,12 +163,11 @@ def _show_target(scene: Scene, scan: Node, labels: Node, centre: Array) -> None:
         view.SetLayoutColor(getattr(view, f"Get{name}Color")())
         view.SetOrientation(orientation)
         view.SetFieldOfView(_CLOSE_UP_MM, _CLOSE_UP_MM, 1)
-        view.SetUseLabelOutline(True)
         view.JumpSliceByCentering(*centre)
         scene.AddNode(view)
 
 
-def _show_cortex(scene: Scene, tag: str, caption: str, *models: Node) -> None:
+def _add_view(scene: Scene, tag: str, caption: str) -> Node:
     view = slicer.vtkMRMLViewNode()
     view.SetLayoutName(tag)
     view.SetName(f"View{tag}")
@@ -166,6 +177,10 @@ def _show_cortex(scene: Scene, tag: str, caption: str, *models: Node) -> None:
         view.SetAttribute("ViewType", "secondary")
     view = scene.AddNode(view)
     style_view(view)
+    return view
+
+
+def _show_cortex(view: Node, *models: Node) -> None:
     aim(view, surface_of(models[0]).points, LEFT, aspect=1.1, legend=0.15)
     for model in models:
         shade_smoothly(model)

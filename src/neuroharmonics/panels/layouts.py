@@ -208,6 +208,8 @@ def _on_layout_changed(layout: Any, event: Any) -> None:
 
 
 def _clear() -> None:
+    if slicer.mrmlScene.IsClosing():
+        return
     for node in props():
         slicer.mrmlScene.RemoveNode(node)
     for display in _nodes("vtkMRMLDisplayNode"):

@@ -1,6 +1,7 @@
 """The Results section: the answer, then warnings, tables and figures, all kept with the scene."""
 
 import json
+import textwrap
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from neuroharmonics.panels.form import Form
 _TEXT = "resultText"
 _MODEL = "NeuroHarmonics.Model"
 _MOST_ROWS_IN_VIEW = 7
+_WIDEST_NAME_PIXELS = 130
 
 
 class Results:
@@ -147,14 +149,16 @@ class Results:
             view.setMRMLTableNode(None)
             if node is None:
                 return
-            set_table(self._rounded, Table("", table_of(node).text_columns()))
+            set_table(self._rounded, Table("", _with_narrow_headings(table_of(node))))
             view.setMRMLTableNode(self._rounded)
         finally:
             self._filling = False
         view.resizeColumnsToContents()
+        view.setColumnWidth(0, min(view.columnWidth(0), _WIDEST_NAME_PIXELS))
         row = view.fontMetrics().height() + 6
         view.verticalHeader().defaultSectionSize = row
-        view.setFixedHeight(row * (min(node.GetNumberOfRows(), _MOST_ROWS_IN_VIEW) + 2))
+        rows = min(node.GetNumberOfRows(), _MOST_ROWS_IN_VIEW) + 1  # one for the scroll bar
+        view.setFixedHeight(view.horizontalHeader().sizeHint.height() + rows * row)
         leads = self._leads_somewhere(node)
         ui.tables.text = _("Table: choose a row to see it") if leads else _("Table")
         if other and (leads or node in self._tables[:1]):
@@ -168,3 +172,11 @@ class Results:
     def _choose_by_key(self, index: Any) -> None:
         if qt.QApplication.mouseButtons() == qt.Qt.NoButton:
             self._choose(index)
+
+
+def _with_narrow_headings(table: Table) -> dict[str, list[str]]:
+    """Headings, not numbers, are what would push a column out of the panel."""
+    return {
+        textwrap.fill(heading, 8, break_long_words=False, break_on_hyphens=False): cells
+        for heading, cells in table.text_columns().items()
+    }

@@ -10,14 +10,20 @@ from slicer.i18n import tr as _
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes import cameras
-from neuroharmonics.nodes.display import LEGEND_PIXELS, fit_legend, make_room, scale_of, shade_smoothly, show_like
+from neuroharmonics.nodes.display import (
+    LEGEND_PIXELS,
+    fit_legend,
+    make_room,
+    scale_of,
+    shade_smoothly,
+    show_like,
+)
 from neuroharmonics.nodes.host import Node, nodes_of_class
 from neuroharmonics.nodes.models import add_model, map_names, map_of, surface_of
 from neuroharmonics.panels import layouts, slice_views
 
 _FIRST_GROUP = 7301
 _MODEL = "NeuroHarmonics.Model"
-
 
 
 def show_surface(
@@ -31,8 +37,9 @@ def show_surface(
     """Fill the views with a model, from both sides.
 
     `others` are shown with it, and the nodes to `keep` stay in view, but nothing else. `before`
-    is a caption and a map, shown beside the model (captioned `after`) on its scale, with linked cameras. Both
-    hemispheres in one model are shown apart. With `slices`, it is shown once, above those.
+    is a caption and a map, which is shown on the model's scale with a linked camera; `after` is
+    then the model's caption. Two hemispheres in one model are shown apart. With `slices`, the
+    model is shown once, beside three slice views.
     """
     shown = [model, *others]
     for each in shown:

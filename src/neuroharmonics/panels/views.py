@@ -13,7 +13,7 @@ from neuroharmonics.core.pictures import SlicesPicture, SurfacePicture
 from neuroharmonics.core.summary import Summary
 from neuroharmonics.nodes.display import overlap, scale_of, show_map
 from neuroharmonics.nodes.host import Node
-from neuroharmonics.nodes.models import map_of, surface_of
+from neuroharmonics.nodes.models import map_of
 from neuroharmonics.panels import layouts, slice_views, surface_views
 from neuroharmonics.panels.surface_views import show_only as show_only
 from neuroharmonics.panels.surface_views import show_surface as show_surface
