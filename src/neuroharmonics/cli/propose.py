@@ -1,4 +1,4 @@
-"""``neuroharmonics propose MRI --out FILE``"""
+"""``neuroharmonics propose SCAN --out FILE``"""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -14,7 +14,13 @@ from neuroharmonics.scene.warp import landmark_protocols, propose_landmarks
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("mri", type=Path, metavar="MRI", help="a T1 scan: whole head or brain only")
+    parser.add_argument(
+        "mri",
+        type=Path,
+        metavar="SCAN",
+        help="a T1, T1 with gadolinium, T2 or FLAIR: a volume file, a DICOM folder, or FOLDER#N "
+        "for one of its series",
+    )
     parser.add_argument(
         "--protocol",
         choices=[protocol.name for protocol in landmark_protocols()],
@@ -22,7 +28,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="which of the sample atlas's landmarks to find (default: afids)",
     )
     parser.add_argument(
-        "--atlas-image", type=Path, metavar="F", help="another atlas's T1, best without its skull"
+        "--atlas-image",
+        type=Path,
+        metavar="F",
+        help="another atlas's T1 or T2, best without its skull",
     )
     parser.add_argument(
         "--atlas-landmarks", type=Path, metavar="F", help="the landmarks to find, in the atlas"

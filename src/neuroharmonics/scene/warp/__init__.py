@@ -12,7 +12,13 @@ from neuroharmonics.scene.warp.placement import (
     new_patient_landmarks,
     sample_atlas_landmarks,
 )
-from neuroharmonics.scene.warp.proposing import ProposalResult, confirm_landmark, propose_landmarks
+from neuroharmonics.scene.warp.proposing import (
+    LandmarkMark,
+    ProposalResult,
+    confirm_landmark,
+    landmark_marks,
+    propose_landmarks,
+)
 from neuroharmonics.scene.warp.record import StoredWarp
 from neuroharmonics.scene.warp.transforms import make_displacement_field
 from neuroharmonics.scene.warp.workflow import warp_atlas
@@ -21,6 +27,7 @@ __all__ = [
     "AtlasResult",
     "CarryResult",
     "LandmarkGuide",
+    "LandmarkMark",
     "ProposalResult",
     "StoredWarp",
     "WarpResult",
@@ -29,6 +36,7 @@ __all__ = [
     "confirm_landmark",
     "fit_warp",
     "guide_landmark",
+    "landmark_marks",
     "landmark_protocols",
     "load_atlas",
     "load_sample_atlas",

@@ -1,39 +1,30 @@
-"""Proposing an atlas's landmarks in a patient's T1, and doubting the weak proposals."""
+"""Proposing an atlas's landmarks in a patient's MRI, and doubting the weak proposals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from neuroharmonics.core import limits
-from neuroharmonics.core.arrays import Array, unit_vectors
+from neuroharmonics.core.arrays import Array, apply_affine, unit_vectors
 from neuroharmonics.core.errors import InputError, listed
-from neuroharmonics.core.notices import collect_notices, notify
+from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.volume import Volume
-from neuroharmonics.warp.landmarks import fit_landmarks
-from neuroharmonics.warp.proposing.contrast import prepared
-from neuroharmonics.warp.proposing.matching import DenseMatch, match_densely, match_patches
+from neuroharmonics.warp.proposing import refusals
+from neuroharmonics.warp.proposing.contrast import CT, T1, cleared
+from neuroharmonics.warp.proposing.doubts import POOR_MATCH, reasons_to_doubt
+from neuroharmonics.warp.proposing.images import prepared
+from neuroharmonics.warp.proposing.matching import DenseMatch, match_densely
+from neuroharmonics.warp.proposing.patches import match_patches
 from neuroharmonics.warp.proposing.pose import find_pose
+from neuroharmonics.warp.proposing.template import Template
 from neuroharmonics.warp.variation import known_labels, recognise_atlas
 
 HUMAN_BRAIN = 1.8e6
 """mm³. Every length in the search is scaled to the atlas's size against this."""
 
-NO_MATCH, POOR_MATCH = 0.55, 0.65
-"""Correlations of the dense match below which a scan is refused, or every proposal doubted.
-
-Demons bend noise, or a brain in a wrong pose, to about 0.5. True matches have given over 0.7.
-"""
-
-WEAK_PATCH = (0.6, 0.9)
-"""A patch is weak at three times the usual mismatch, a correlation kept within these bounds."""
-
-FAR_SLIDE = 2.0
-
-# The occipital horn may end anywhere along 20 mm, and a collapsed one looks like white matter.
-_ELUSIVE = ("RVOH", "LVOH")
 _CORONAL_PLANE_OF = {"RLVAC": "AC", "LLVAC": "AC", "RLVPC": "PC", "LLVPC": "PC"}
 
 
@@ -42,13 +33,18 @@ class Proposals:
     """`points` (n, 3) in the scan, NaN for those that fall outside it.
 
     `match` (n,) is the correlation of scan and atlas around each, and `overall_match` that of
-    the whole region. `doubts` has the reason to doubt each proposal, or "".
+    the whole region. `doubts` has the reason to doubt each proposal, or "". `contrast` is "T1",
+    "T1 with gadolinium", "T2" or "FLAIR". The head is `size` times the atlas's, and `rotation`
+    (3, 3) turns the atlas's axes into its own.
     """
 
     points: Array
     match: Array
     doubts: tuple[str, ...]
     overall_match: float
+    contrast: str = T1
+    size: float = 1.0
+    rotation: Array = field(default_factory=lambda: np.eye(3))
 
 
 def find_landmarks(
@@ -57,12 +53,15 @@ def find_landmarks(
     landmarks: ArrayLike,
     names: Sequence[str] | None = None,
     *,
+    atlas_t2: Volume | None = None,
     progress: Progress = silent,
 ) -> Proposals:
-    """Find in `scan` the `landmarks` (n, 3) of the image `atlas`, which has the same contrast.
+    """Find in `scan` the `landmarks` (n, 3) of the image `atlas`.
 
-    The scan may be a whole head or a brain, in any position and voxel size. The atlas is best
-    stripped of its skull. `names` let a protocol's landmarks be judged by how much each varies.
+    The scan is a T1 with or without gadolinium, a T2 or a FLAIR; of a whole head or a brain; in
+    any position and voxel size. The atlas is a T1 or a T2, best stripped of its skull. If it is a
+    T1, its `atlas_t2` helps with scans that are not. `names` let a protocol's landmarks be judged
+    by how much each varies.
     """
     landmarks = np.asarray(landmarks, dtype=float)
     if landmarks.ndim != 2 or landmarks.shape[1] != 3 or not len(landmarks):
@@ -77,40 +76,45 @@ def find_landmarks(
         )
     progress(0.0, "Preparing the scan")
     unit = _unit(atlas)
-    template, image = prepared(atlas, unit, "The atlas's image"), prepared(scan, unit, "The scan")
-    extent = np.ptp(image.grid.corners(), axis=0)
-    if extent.min() < 30 or extent.max() < 80 or extent.max() > 1000:
-        size = " × ".join(f"{length * unit:.3g}" for length in extent)
-        raise InputError(f"The scan spans {size} mm, which is not a head. Check its voxel size.")
+    image = prepared(scan, unit, "The scan")
+    refusals.check_size(image, unit)
+    refusals.check_values(scan)
+    template, wanted = Template.of(atlas, atlas_t2, unit), landmarks / unit
+    labels = known_labels(names) if recognise_atlas(names, landmarks) else [None] * len(names)
 
-    pose = find_pose(template, image, stage(progress, 0.05, 0.5))
-    dense = match_densely(template, image, pose, landmarks / unit, stage(progress, 0.5, 0.9))
-    if not dense.correlation >= NO_MATCH:
-        raise InputError(
-            f"No brain like the atlas's is in the scan (correlation {dense.correlation:.2f}). "
-            "Give a T1-weighted scan of the whole brain, or place the landmarks by hand."
+    pose = find_pose(template, image, stage(progress, 0.05, 0.4))
+    if pose.match < refusals.NO_POSE:
+        raise refusals.no_brain(image, unit, pose.match)
+    on_cortex = (template.depth.sample(wanted, outside=0) < 5) & (
+        np.linalg.norm(wanted - template.middle, axis=1) > 65
+    )
+    clear = cleared(template, image, pose.matrix, outline=bool(on_cortex.any()))
+    if clear.contrast == CT:
+        raise refusals.not_an_mri()
+    dense, compared, overall = match_densely(
+        template, clear, pose.matrix, wanted, stage(progress, 0.45, 0.9)
+    )
+    covered = clear.holds(apply_affine(pose.matrix, wanted))
+    if pose.match > refusals.SURE_POSE:
+        refusals.check_coverage(covered, labels)
+    if not overall >= refusals.NO_MATCH:
+        raise refusals.no_brain(image, unit, overall)
+    thickness = float(image.grid.spacing.max())
+    patches = match_patches(compared, wanted, thickness, stage(progress, 0.9, 1))
+    points = unit * dense(_in_their_planes(labels, wanted + patches.slide, dense))
+    held = scan.grid.contains(points) & (patches.missing < 0.7)
+    refusals.check_coverage(held, labels)
+    points[~held] = np.nan
+
+    if overall < POOR_MATCH:
+        notify(
+            "The scan matches the atlas poorly, so every proposal is in doubt. Use another scan of "
+            "this patient if there is one, best a T1 with thin slices."
         )
-    slides, match = match_patches(template, image, dense, landmarks / unit, stage(progress, 0.9, 1))
-    recognised = recognise_atlas(names, landmarks)
-    labels = known_labels(names) if recognised else [None] * len(names)
-    points = unit * dense(_in_their_planes(labels, landmarks / unit + slides, dense))
-    points[~scan.grid.contains(points)] = np.nan
-
-    poor = dense.correlation < POOR_MATCH
-    if poor:
-        notify("The scan matches the atlas poorly, so every proposal is in doubt. Is it a T1?")
-    reasons: dict[str, Sequence[bool] | Array] = {
-        "outside the scan": np.isnan(points[:, 0]),
-        "the scan matches the atlas poorly": np.full(len(points), poor),
-        "looks unlike the atlas here": match < np.clip(1 - 3 * (1 - np.median(match)), *WEAK_PATCH),
-        "two ways of matching disagree": np.linalg.norm(slides, axis=1) > FAR_SLIDE,
-        "varies too much between people to be found reliably": [x in _ELUSIVE for x in labels],
-        "out of line with the other landmarks": _out_of_line(landmarks, points, names),
-    }
-    doubts = [
-        next((why for why, holds in reasons.items() if holds[i]), "") for i in range(len(points))
-    ]
-    return Proposals(points, match, tuple(doubts), dense.correlation)
+    stretch = dense.stretch(wanted)
+    doubts = reasons_to_doubt(patches, stretch, overall, landmarks, points, names, labels)
+    match = np.where(held, patches.match, np.nan)
+    return Proposals(points, match, doubts, overall, clear.contrast, pose.size, pose.rotation)
 
 
 def _unit(atlas: Volume) -> float:
@@ -138,13 +142,3 @@ def _in_their_planes(labels: Sequence[str | None], places: Array, dense: DenseMa
                 np.argmin(np.abs((dense(line) - found[_CORONAL_PLANE_OF[label]]) @ forward))
             ]
     return places
-
-
-def _out_of_line(atlas: Array, points: Array, names: Sequence[str]) -> Array:
-    found = np.isfinite(points[:, 0])
-    try:
-        with collect_notices(forward=False):
-            warp = fit_landmarks(atlas[found], points[found], list(np.array(names)[found]))
-    except InputError:  # too few or too flat to vouch for one another
-        return np.zeros(len(points), dtype=bool)
-    return np.isin(names, [suspect.name for suspect in warp.suspects])
