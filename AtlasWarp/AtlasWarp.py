@@ -53,6 +53,7 @@ class AtlasWarpLogic(ModuleLogic):
     loadSampleAtlas = scene_method("load_sample_atlas")
     sampleAtlasLandmarks = scene_method("sample_atlas_landmarks")
     propose = scene_method("propose_landmarks")
+    coregister = scene_method("coregister")
     newLandmarks = scene_method("new_patient_landmarks")
     guide = scene_method("guide_landmark")
     confirm = scene_method("confirm_landmark")

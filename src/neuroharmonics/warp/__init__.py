@@ -1,5 +1,6 @@
 """Thin-plate splines, and the landmark warp between an atlas and a patient. Arrays in and out."""
 
+from neuroharmonics.warp.coregistration.alignment import Alignment, align_scans
 from neuroharmonics.warp.folding import jacobian_map
 from neuroharmonics.warp.images import displacement_field, warp_volume
 from neuroharmonics.warp.inverse import Inverse
@@ -11,6 +12,7 @@ from neuroharmonics.warp.spline import Spline, fit_spline
 
 __all__ = [
     "PROTOCOLS",
+    "Alignment",
     "Inverse",
     "Landmark",
     "LandmarkWarp",
@@ -18,6 +20,7 @@ __all__ = [
     "Protocol",
     "Spline",
     "Suspect",
+    "align_scans",
     "displacement_field",
     "find_landmarks",
     "fit_landmarks",

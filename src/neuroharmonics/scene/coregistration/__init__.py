@@ -1,3 +1,5 @@
 """Rigid alignment of a patient's scans."""
 
-__all__: list[str] = []
+from neuroharmonics.scene.coregistration.rigid import CoregistrationResult, coregister
+
+__all__ = ["CoregistrationResult", "coregister"]
