@@ -124,6 +124,8 @@ class AtlasWarpWidget(ModuleWidget):
             self.target.show_alignment(arguments["fixed"], arguments["moving"], result)
         elif task in ("warpAtlas", "loadWarp"):
             self.form.set(transform=result.transform, guide_live=False)
+            if task == "loadWarp":
+                self._usePatientOf(result)
             self.target.show_warp(result)
         elif task == "acpc":
             self.target.show_acpc(result, arguments.get("points"))
@@ -194,6 +196,22 @@ class AtlasWarpWidget(ModuleWidget):
         """Task 2 starts a list if there is none. With one, its Apply leads on to the warp."""
         on_task = self.form.get("panel_task") == "newLandmarks"
         return on_task and self.form.get("patientLandmarks") is not None
+
+    def _usePatientOf(self, warp: Any) -> None:
+        """A saved warp brings its own landmarks and scan: the chosen ones may be another's."""
+        nodes, chosen = neuroharmonics.nodes, self.form.get("patientLandmarks")
+        if chosen is not None and self.form.get("patient") is not None:
+            gaps = np.linalg.norm(warp.fit.patient[:, None] - nodes.points_of(chosen), axis=2)
+            if (gaps < 0.01).any(axis=1).all():
+                return
+        file = self.logic.warpOf(warp).patient_file
+        self.form.set(
+            patient=file and self.logic.loadFile(file, holds="volume").nodes[0],
+            patientLandmarks=nodes.add_points(
+                slicer.mrmlScene, warp.fit.patient, _("The warp's landmarks"), warp.fit.names
+            ),
+            shownScan=None,
+        )
 
     def _useSampleAtlas(self, protocol: str) -> None:
         """Choose the sample atlas with this protocol's landmarks, unless the user has another."""

@@ -179,6 +179,17 @@ def test_after_a_warp_a_row_leads_to_its_target_and_radius_on_any_scan(user):
     assert user.widget.form.get("shownScan") is None
 
 
+@pytest.mark.slow
+def test_a_saved_warp_is_shown_on_its_own_patient(user, tmp_path):
+    result = warp(user, atlas=[])
+    user.widget.logic.saveResults(result, tmp_path)
+    form = user.widget.form
+    form.set(patient=user.node("atlas_t1"), patientLandmarks=form.get("atlasLandmarks"))
+    user.task("loadWarp", folder=tmp_path).apply()
+    np.testing.assert_allclose(points_of(form.get("patientLandmarks")), result.fit.patient)
+    assert user.node("atlas_t1") not in images_in(user)
+
+
 def test_one_click_aligns_the_views_to_a_head_that_lies_askew(user):
     turn = Rotation.from_euler("xyz", [15, -10, 20], degrees=True).as_matrix()
     three = np.array([[0, 13.0, 0], [0, -13, 0], [0, 0, 50]]) @ turn.T + SHIFT

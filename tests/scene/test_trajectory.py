@@ -250,6 +250,8 @@ def test_the_command_reads_lps_lines_and_a_warps_folder(warped, command, tmp_pat
         "Left STN",
         pytest.approx(66, abs=0.3),
     )
+    saved = files.read_landmarks(warped[0], out / "line_1_lines_1.mrk.json")
+    np.testing.assert_allclose(points_of(saved), askew(ends(-1)), atol=1e-6)
     for file in out.iterdir():
         assert "research software" in file.read_text("utf-8").lower(), file.name
     assert (out / "report.html").read_text("utf-8").count('class="trajectory"') == 2

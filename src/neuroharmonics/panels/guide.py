@@ -13,6 +13,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.colours import Colour
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.markups import points_of
@@ -94,7 +95,7 @@ class Guide:
     def show(self, *, anew: bool = False) -> None:
         """Take both rows of views to the current landmark."""
         guide = self._guide() if self._is_active() else None
-        if guide is None:
+        if guide is None or self.row is None:
             return
         # A click that Place still awaits would go to the landmark shown before.
         views.stop_placing()
@@ -104,10 +105,10 @@ class Guide:
         doubted = landmark_marks(self._landmarks)[self.row].doubt
         known = [point for point in (guide.placed, guide.expected) if point is not None]
         rows = [(patient, get("patient"), self._landmarks, next(iter(known), None))]
-        self._mark(self._marker, guide.label, guide.placed, _DOUBTED if doubted else _PLAIN)
+        self._mark(self._marker, guide.placed, (guide.label, _DOUBTED if doubted else _PLAIN))
         if self._atlas_marker is not None:
             rows.append((_atlas_views(), get("atlasImage"), get("atlasLandmarks"), guide.in_atlas))
-            self._mark(self._atlas_marker, guide.label, guide.in_atlas, _ATLAS_BLUE)
+            self._mark(self._atlas_marker, guide.in_atlas, (guide.label, _ATLAS_BLUE))
         preview = slicer.mrmlScene.GetNodeByID(
             slice_views.layers_of(patient[0]).GetLabelVolumeID() or ""
         )
@@ -148,7 +149,7 @@ class Guide:
     def _put_in_order(self) -> None:
         """The doubted first. The order then stays, so that nothing jumps when one is confirmed."""
         landmarks = self._landmarks
-        if landmarks is self._ordered and landmarks.GetNumberOfControlPoints() == len(self._order):
+        if landmarks.GetNumberOfControlPoints() == len(self._order) and landmarks is self._ordered:
             return
         marks = landmark_marks(landmarks)
         self._order = sorted(range(len(marks)), key=lambda row: not marks[row].doubt)
@@ -242,16 +243,18 @@ class Guide:
             node.RemoveObserver(tag)
         self._observers, self._marker, self._atlas_marker = [], None, None
 
-    def _mark(self, marker: Node, name: str, place: Array | None, colour: Any = None) -> None:
+    def _mark(
+        self, marker: Node, place: Array | None, look: tuple[str, Colour] | None = None
+    ) -> None:
         self._copying = True
         try:
-            marker.SetNthControlPointLabel(0, name)
             if place is None:
                 marker.UnsetNthControlPointPosition(0)
             else:
                 marker.SetNthControlPointPositionWorld(0, *place)
-            if colour is not None:
-                marker.GetDisplayNode().SetSelectedColor(*colour)
+            if look is not None:
+                marker.SetNthControlPointLabel(0, look[0])
+                marker.GetDisplayNode().SetSelectedColor(*look[1])
         finally:
             self._copying = False
 
@@ -270,7 +273,7 @@ class Guide:
         self.show()
         if self._is_open():
             self._placing_anew = not self._placed()[self.row]
-            self._mark(self._marker, self._marker.GetNthControlPointLabel(0), None)
+            self._mark(self._marker, None)
             views.start_placing(self._marker, index=0)
 
     def _on_key(self) -> None:
@@ -282,7 +285,8 @@ class Guide:
         guide, row = self._guide() if self._is_active() else None, self.row
         if guide is None or guide.placed is None or row is None:
             return
-        if not self._is_open() or self._atlas_is_in_the_way():
+        marked = self._is_open() and np.isfinite(points_of(self._marker)).all()
+        if not marked or self._atlas_is_in_the_way():
             self.show()
             return
         self._logic.confirm(self._landmarks, row)
@@ -324,7 +328,7 @@ class Guide:
         if not self._copying and self._is_open() and self.row is not None:
             places = points_of(landmarks)[self.row : self.row + 1]
             place = places[0] if len(places) and np.isfinite(places).all() else None
-            self._mark(self._marker, self._marker.GetNthControlPointLabel(0), place)
+            self._mark(self._marker, place)
 
 
 def _atlas_views() -> list[Node]:

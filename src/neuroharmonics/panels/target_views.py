@@ -32,7 +32,14 @@ _NEIGHBOURS = 13.0
 class TargetViews:
     def __init__(self, ui: Any, form: Form, captions: slice_views.Captions) -> None:
         self._form, self._captions = form, captions
-        self.release()
+        self._marks: list[Node] = []
+        self._in_atlas = False
+        self._patient: Node | None = None
+        # The scan as last chosen; a carried image and labels, if those are shown; the outlines.
+        self._scan: Node | None = None
+        self._image: Node | None = None
+        self._labels: Node | None = None
+        self._outlines: Node | None = None
         ui.views_acpc.connect("clicked()", self._turn)
 
     @property
@@ -42,25 +49,20 @@ class TargetViews:
     def refresh(self) -> None:
         """Follow the choice of scan, keeping the views' place and zoom."""
         before, self._patient = self._patient, self._form.get("patient")
-        if before is not None and before is not self._patient and self._form.get("shownScan"):
-            # It was aligned to the scan before, which may be another patient's.
-            self._form.set(shownScan=None)
+        if before is not None and before is not self._patient:
+            # These went with the scan before, which may be another patient's.
+            self._form.set(shownScan=None, trajectory_lines=[])
         if self.scan is not self._scan and self._scan is not None and layouts.current() == LAYOUT:
             self._image = None
             self._show_scan(_centre())
 
     def release(self) -> None:
-        self._patient: Node | None = None
+        self._patient = None
         self._forget_shown()
 
     def _forget_shown(self) -> None:
-        self._marks: list[Node] = []
-        self._in_atlas = False
-        # The patient's scan as last chosen; and a carried image and labels, if those are shown.
-        self._scan: Node | None = None
-        self._image: Node | None = None
-        self._labels: Node | None = None
-        self._outlines: Node | None = None
+        self._marks, self._in_atlas = [], False
+        self._scan = self._image = self._labels = self._outlines = None
 
     def show_scans(self, scan: Node, over: Node | None = None) -> None:
         """The whole of one scan, or of two blended, in three views."""

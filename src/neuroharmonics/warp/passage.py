@@ -4,6 +4,7 @@ The path is carried into the atlas and the structure is read there, so that noth
 the voxels of the patient's scan.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import ndimage, special
 from scipy.spatial import KDTree
 
-from neuroharmonics.core.arrays import Array
+from neuroharmonics.core.arrays import Array, apply_affine
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.warp.landmarks import LandmarkWarp
 from neuroharmonics.warp.trajectory import Trajectory
@@ -27,17 +28,23 @@ _CUBE = np.moveaxis(np.mgrid[-1:1:9j, -1:1:9j, -1:1:9j], 0, -1).reshape(-1, 3)
 
 @dataclass(frozen=True, eq=False)
 class Solid:
-    """A structure in the atlas: where `image`, interpolated, is at least `level`."""
+    """A structure in the atlas: where `image`, interpolated, is at least `level`.
+
+    The image has a border of zeros.
+    """
 
     image: Volume
     level: float
 
     def excess(self, points: Array) -> Array:
         """The image less the level at atlas points (n, 3): not negative inside."""
-        near = self.image.grid.contains(points)
-        values = np.zeros(len(points))
-        values[near] = self.image.sample(points[near], outside=0)
-        return values - self.level
+        indices = apply_affine(self._to_voxels, points).T[::-1]
+        values = ndimage.map_coordinates(self.image.values, indices, np.float64, order=1)
+        return np.asarray(values - self.level)
+
+    @cached_property
+    def _to_voxels(self) -> Array:
+        return np.linalg.inv(self.image.ijk_to_ras)
 
     @cached_property
     def rim(self) -> KDTree:
@@ -71,31 +78,42 @@ class Passage:
 
 def passages(path: Trajectory, warp: LandmarkWarp, solids: list[Solid]) -> list[Passage]:
     """One for each of the atlas's `solids`."""
-    fine = np.arange(0, path.length + 200, _FINE_STEP)
-    fine = np.sort(np.append(fine, path.length))
+    filled = [solid for solid in solids if solid.rim.n]
+    found = dict(zip(filled, _passages(path, warp, filled) if filled else [], strict=True))
+    return [found.get(solid, Passage((), np.nan, np.nan, np.nan, np.inf)) for solid in solids]
+
+
+def _passages(path: Trajectory, warp: LandmarkWarp, solids: list[Solid]) -> Iterator[Passage]:
+    """The warp is asked once for all solids, since this runs at each step of a drag."""
+    fine = np.sort(np.append(np.arange(0, path.length + 200, _FINE_STEP), path.length))
     depths = np.linspace(0, path.length, int(path.length / _STEP) + 2)
     on_fine, on_path = warp.to_atlas(path.at(fine)), warp.to_atlas(path.at(depths))
     jacobians = warp.to_atlas.jacobian(path.at(depths))
-    found = []
-    for solid in solids:
-        if not solid.rim.n:
-            found.append(Passage((), np.nan, np.nan, np.nan, np.inf))
-            continue
-        every = _spans(fine, solid.excess(on_fine))
-        spans = tuple(span for span in every if span[0] <= path.length)
-        past = [start - path.length for start, _ in every if 0 < start - path.length <= BEYOND]
-        gaps, nearest = solid.rim.query(on_path)
-        if spans:
-            start, end = max(spans, key=lambda span: min(span[1], path.length) - span[0])
-            distance, place = 0.0, path.at(min((start + end) / 2, path.length))
-        else:
-            seed = solid.rim.data[nearest[np.argmin(gaps)]]
-            distance, place = _nearest(path, warp, solid, seed)
-        gaps[solid.excess(on_path) >= 0] = 0
-        chance = _chance(solid, _errors(warp, place), on_path, jacobians, gaps)
-        ahead = past[0] if past and not spans else np.nan
-        found.append(Passage(spans, distance, ahead, chance, float(gaps[-1])))
-    return found
+    crossings = [_spans(fine, solid.excess(on_fine)) for solid in solids]
+    gaps, rims = zip(*(solid.rim.query(on_path) for solid in solids), strict=True)
+    seeds = [
+        s.rim.data[rim[np.argmin(gap)]] for s, rim, gap in zip(solids, rims, gaps, strict=True)
+    ]
+    carried = warp.to_patient(seeds)
+    places, distances = carried.points.copy(), np.full(len(solids), np.nan)
+    spans = [tuple(span for span in every if span[0] <= path.length) for every in crossings]
+    for row, solid in enumerate(solids):
+        if spans[row]:
+            start, end = max(spans[row], key=lambda span: min(span[1], path.length) - span[0])
+            places[row], distances[row] = path.at(min((start + end) / 2, path.length)), 0.0
+            gaps[row][solid.excess(on_path) >= 0] = 0
+        elif carried.converged[row]:
+            places[row] = _nearest(path, warp, solid, places[row])
+            distances[row] = path.distance(places[row])
+    offsets, covariances, freedom = warp.error_at(warp.to_atlas(places))
+    for row, solid in enumerate(solids):
+        chance = np.nan
+        if np.isfinite([*covariances[row].ravel(), distances[row]]).all() and freedom > 0:
+            errors = _errors(offsets[row], covariances[row], float(freedom))
+            chance = _chance(solid, errors, on_path, jacobians, gaps[row])
+        ahead = crossings[row][0][0] - path.length if crossings[row] else np.nan
+        ahead = ahead if 0 < ahead <= BEYOND else np.nan
+        yield Passage(spans[row], float(distances[row]), ahead, chance, float(gaps[row][-1]))
 
 
 def _spans(depths: Array, excess: Array) -> list[tuple[float, float]]:
@@ -108,32 +126,22 @@ def _spans(depths: Array, excess: Array) -> list[tuple[float, float]]:
     return [(float(start), float(end)) for start, end in zip(ends[::2], ends[1::2], strict=True)]
 
 
-def _nearest(
-    path: Trajectory, warp: LandmarkWarp, solid: Solid, seed: Array
-) -> tuple[float, Array]:
-    """The distance in the patient from path to solid, and the solid's point that has it.
-
-    Ever finer lattices are searched, from the atlas's point `seed`.
-    """
-    carried = warp.to_patient(seed)
-    if not carried.converged:
-        return np.nan, carried.points
-    best = carried.points
-    for reach in solid.voxel * np.array([2, 0.7, 0.2, 0.05]):
-        lattice = best + reach * _CUBE
+def _nearest(path: Trajectory, warp: LandmarkWarp, solid: Solid, seed: Array) -> Array:
+    """The solid's point in the patient that is nearest to the path, by ever finer lattices."""
+    best = seed
+    # Far from the path a lattice's sideways error adds next to nothing to the distance.
+    for reach in (2, 0.7, 0.2, 0.05) if path.distance(seed) < BEYOND else (1.5, 0.3):
+        lattice = best + reach * solid.voxel * _CUBE
         inside = np.vstack([best, lattice[solid.excess(warp.to_atlas(lattice)) >= 0]])
         best = inside[np.argmin(path.distance(inside))]
-    return float(path.distance(best)), best
+    return best
 
 
-def _errors(warp: LandmarkWarp, place: Array) -> Array:
-    """Evenly spread draws (n, 3) of how far the anatomy at `place` is from where it is shown."""
-    offsets, covariances, freedom = warp.error_at(warp.to_atlas(place[None]))
-    if not (np.isfinite(covariances).all() and freedom > 0):
-        return np.full((1, 3), np.nan)
-    variances, axes = np.linalg.eigh(covariances[0])
+def _errors(offset: Array, covariance: Array, freedom: float) -> Array:
+    """Evenly spread draws (n, 3) of how far the anatomy is from where it is shown."""
+    variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-    return np.asarray(offsets[0] + _student_draws(float(freedom)) @ root)
+    return np.asarray(offset + _student_draws(freedom) @ root)
 
 
 @cache
@@ -150,11 +158,13 @@ def _chance(solid: Solid, errors: Array, on_path: Array, jacobians: Array, gaps:
 
     The path is moved the other way in its place. `gaps` are from each of its points to the rim.
     """
-    if np.isnan(errors).any():
-        return np.nan
     total, stretch = len(errors), np.linalg.norm(jacobians[np.argmin(gaps)], 2)
     reaches = 1.2 * stretch * np.linalg.norm(errors, axis=1) + solid.voxel
     left = reaches >= gaps.min()
+    if not left.any():
+        return 0.0
+    near = gaps <= reaches.max()
+    on_path, jacobians, gaps = on_path[near], jacobians[near], gaps[near]
     errors, reaches, hits = errors[left], reaches[left], 0
     # Every eighth point first: most draws that hit are then settled, and need no more work.
     for start in (0, 4, 2, 6, 1, 3, 5, 7):

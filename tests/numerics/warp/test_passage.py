@@ -53,7 +53,7 @@ def test_the_chance_of_reaching_a_flat_face_is_students_distribution(gap):
 @pytest.mark.slow
 def test_stated_chances_come_true_in_patients_drawn_from_the_model():
     chances, hits = simulated_paths.simulated(120, 3)
-    for low, high in ((0, 0.1), (0.1, 0.5), (0.5, 0.9), (0.9, 1.001)):
+    for low, high in ((0, 0.1), (0.1, 0.4), (0.4, 0.7), (0.7, 1.001)):
         here = (chances >= low) & (chances < high)
         spread = np.sqrt(np.sum(chances[here] * (1 - chances[here]))) / here.sum()
         assert here.sum() > 30

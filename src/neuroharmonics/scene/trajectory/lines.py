@@ -7,7 +7,8 @@ import numpy as np
 
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.files.inputs import PathLike, reading, split_part
-from neuroharmonics.files.landmarks.formats import point_sets_in
+from neuroharmonics.files.landmarks.formats import point_sets_in, write_point_set
+from neuroharmonics.files.landmarks.point_set import PointSet
 from neuroharmonics.files.loading import read_landmarks
 from neuroharmonics.files.tables import is_workbook
 from neuroharmonics.nodes.host import Node, Scene, undone_on_failure
@@ -77,10 +78,19 @@ def paths_in(markups: Node, frame: AcPcFrame) -> tuple[list[Trajectory], bool]:
 
 def add_line(scene: Scene, path: Trajectory) -> Node:
     """A new Slicer line, with its ends named."""
-    ends, notes = np.array([path.target, path.entry]), [RESEARCH_ONLY] * 2
+    ends, kind = _ends(path), "vtkMRMLMarkupsLineNode"
     return add_points(
-        scene, ends, path.name, ["target", "entry"], notes, node_class="vtkMRMLMarkupsLineNode"
+        scene, ends.points, path.name, ends.labels, ends.descriptions, node_class=kind
     )
+
+
+def write_line(path: Trajectory, file: PathLike) -> None:
+    write_point_set(_ends(path), file, "LPS")
+
+
+def _ends(path: Trajectory) -> PointSet:
+    points = np.array([path.target, path.entry])
+    return PointSet(points, ["target", "entry"], [RESEARCH_ONLY] * 2, markup_type="Line")
 
 
 def _pairs(name: str, labels: Sequence[str], roles: Sequence[str]) -> list[tuple[str, int, int]]:

@@ -22,6 +22,7 @@ from neuroharmonics.nodes.volumes import volume_of
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.saving import write_files
 from neuroharmonics.scene.trajectory.acpc import (
+    RESEARCH_ONLY,
     Targets,
     frame_of,
     holds_coordinates,
@@ -29,7 +30,7 @@ from neuroharmonics.scene.trajectory.acpc import (
     typed_point,
     wrong_side,
 )
-from neuroharmonics.scene.trajectory.lines import add_line, paths_in
+from neuroharmonics.scene.trajectory.lines import add_line, paths_in, write_line
 from neuroharmonics.scene.trajectory.summary import Meetings, trajectory_summary
 from neuroharmonics.scene.warp import warp_of
 from neuroharmonics.scene.warp.proposing import landmark_marks
@@ -155,11 +156,12 @@ def plan_trajectory(
 @write_files.register
 def _(result: TrajectoryResult, folder: Path) -> None:
     files.write_table(result.trajectories, folder / "trajectories.csv")
-    if result.structures is not None:
-        files.write_table(result.structures, folder / "structures.csv")
-    for number, line in enumerate(result.lines, 1):
-        name = re.sub(r"\W+", "_", line.GetName().lower()).strip("_")
-        files.write_node(line, folder / f"line_{number}_{name}.mrk.json")
+    # Even without a warp, so that an earlier run's table cannot pass for this one's.
+    nothing = Table("Structures", {"Note": [f"No structure was measured. {RESEARCH_ONLY}"]})
+    files.write_table(result.structures or nothing, folder / "structures.csv")
+    for number, path in enumerate(result.paths, 1):
+        name = re.sub(r"\W+", "_", path.name.lower()).strip("_")[:80]
+        write_line(path, folder / f"line_{number}_{name}.mrk.json")
 
 
 def _target(
