@@ -78,7 +78,7 @@ def show_volume(
     if 0 < known.size < values.size:
         display.SetThreshold(float(known.min()), float(known.max()))
         display.SetApplyThreshold(True)
-    _add_legend(display, title or node.GetName(), low, high, ticks)
+    _add_legend(display, title_of(title or node.GetName()), low, high, ticks)
 
 
 def shade_smoothly(model: Node) -> None:
@@ -231,10 +231,12 @@ def _new_legend(display: Node) -> Node:
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(display)
     modifying = legend.StartModify()
     legend.SetOrientation(legend.Horizontal)
-    legend.SetPosition(0.35, 0.01)
-    legend.SetSize(_BAR_PIXELS / _USUAL_VIEW_PIXELS, _LEGEND_WIDTH)
-    # The slice views are for a volume's legend.
-    legend.SetVisibility2D(display.IsA("vtkMRMLVolumeDisplayNode"))
+    # The slice views are for a volume's legend. Their left corner names the volumes, and the
+    # right one of a 3-D view has the axes.
+    in_slices = display.IsA("vtkMRMLVolumeDisplayNode")
+    legend.SetVisibility2D(in_slices)
+    legend.SetPosition(0.95 if in_slices else 0.35, 0.01)
+    legend.SetSize(_BAR_PIXELS / _USUAL_VIEW_PIXELS, 0.62 if in_slices else _LEGEND_WIDTH)
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
         text.SetFontFamilyToArial()
         text.SetFontSize(20)

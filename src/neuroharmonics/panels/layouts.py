@@ -175,7 +175,10 @@ def follow_application() -> None:
     scene.AddObserver(scene.EndImportEvent, _reopen, -1.0)
     layout.AddObserver("ModifiedEvent", _on_layout_changed)
     slicer.app.connect("aboutToQuit()", _forget_at_exit)
-    _reopen(scene, None)  # a scene named on the command line may be open already
+    # A scene named on the command line may be open already.
+    if current():
+        _describe(_record().GetParameter("description"))
+    _redraw(scene)
 
 
 def _forget_at_exit() -> None:
@@ -188,6 +191,17 @@ def _forget_at_exit() -> None:
 def _reopen(scene: Any, event: Any) -> None:
     if current():
         _describe(_record().GetParameter("description"))
+
+    # Slicer makes the widgets of a scene's views only after this.
+    def once(*_event: Any) -> None:
+        scene.RemoveObserver(tag)
+        _redraw(scene)
+
+    tag = scene.AddObserver(scene.EndBatchProcessEvent, once, -1.0)
+
+
+def _redraw(scene: Any) -> None:
+    """What a scene does not keep of its views."""
     if any(node.GetAttribute("NeuroHarmonics.ColourScale") for node in _nodes("vtkMRMLColorNode")):
         _display().repaint_missing(scene)
         _display().renew_legends(scene)

@@ -19,6 +19,8 @@ from neuroharmonics.panels.surface_views import show_only as show_only
 from neuroharmonics.panels.surface_views import show_surface as show_surface
 from neuroharmonics.panels.surface_views import turn_to as turn_to
 
+_LEAST_WIDTH_MM = 60.0  # less leaves too little anatomy to tell where one is
+
 
 def nodes_in(value: Any) -> list[Node]:
     """The nodes of a job's result or arguments, in order."""
@@ -106,7 +108,7 @@ def _fill_slices(node: Node) -> None:
     bounds = np.zeros(6)
     node.GetRASBounds(bounds)
     corners = bounds.reshape(3, 2)
-    width = 1.15 * float(np.ptp(corners, axis=1).max())
+    width = max(1.15 * float(np.ptp(corners, axis=1).max()), _LEAST_WIDTH_MM)
     slice_views.aim_three(slice_views.standard_views(), corners.mean(axis=1), width, None)
 
 
