@@ -93,7 +93,7 @@ class AtlasWarpWidget(ModuleWidget):
         patient = self.logic.loadSampleFile("patient_t1.nii.gz")
         self.form.set(patient=patient, patientLandmarks=None, shownScan=None, panel_task="propose")
         self._useSampleAtlas(self.form.get("protocol"))
-        self.target.show_scans(patient)
+        self.target.show_scan(patient)
 
     def onApply(self) -> None:
         if self._isChecking():

@@ -37,8 +37,8 @@ def target_tutorial(user):
     yield "target-1-align"
     user.task("propose").apply()
     yield "target-2-landmarks"
-    for _ in range(32):
-        user.key("Space")
+    for row in range(32):
+        user.widget.logic.confirm(user.widget.form.get("patientLandmarks"), row)
     user.apply()
     yield "target-3-warp"
     user.task("trajectory").apply()

@@ -118,7 +118,7 @@ class Guide:
                 # Before any landmark is placed, the atlas's place is only a rough guess.
                 width = _WIDTH if landmarks.GetNumberOfDefinedControlPoints() else 200.0
                 slice_views.aim_three(row_of_views, place, width, slice_views.head_axes(landmarks))
-                slice_views.set_window(scan, place, 25.0, again=not anew)
+                slice_views.set_window(scan, place, 35.0, again=not anew)
         if get("guide_live"):
             slice_views.show_outlines(patient, preview)
         self._describe()
@@ -233,7 +233,7 @@ class Guide:
             for node, event, callback in (
                 (marker, marker.PointModifiedEvent, self._on_marker_moved),
                 (marker, marker.PointPositionDefinedEvent, self._on_marker_placed),
-                (marker, marker.PointEndInteractionEvent, self._on_marker_dropped),
+                (marker, marker.PointEndInteractionEvent, slice_views.cut_through),
                 (self._landmarks, marker.PointModifiedEvent, self._on_list_edited),
             )
         ]
@@ -316,13 +316,6 @@ class Guide:
             self._on_marker_moved()
             # Later: Slicer is still handling the click that placed it.
             qt.QTimer.singleShot(0, self._confirm if was_missing else self.show)
-
-    def _on_marker_dropped(self, *_event: Any) -> None:
-        """The other two planes move to the point, without sliding sideways."""
-        place = points_of(self._marker)[0]
-        if np.isfinite(place).all():
-            for view in slice_views.standard_views():
-                view.JumpSliceByOffsetting(*place)
 
     def _on_list_edited(self, landmarks: Node, _event: Any) -> None:
         if not self._copying and self._is_open() and self.row is not None:

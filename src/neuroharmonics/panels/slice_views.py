@@ -58,13 +58,12 @@ def layers_of(view: Node) -> Node:
     return view.GetScene().GetSingletonNode(view.GetLayoutName(), "vtkMRMLSliceCompositeNode")
 
 
-def show_scan(views: Iterable[Node], scan: Node | None, *, over: Node | None = None) -> None:
-    """Show this scan and no other, unless one is to be blended `over` it."""
+def show_scan(views: Iterable[Node], scan: Node | None) -> None:
+    """Show this scan and no other."""
     for layers in map(layers_of, views):
         with slicer.util.NodeModify(layers):
             layers.SetBackgroundVolumeID(scan and scan.GetID())
-            layers.SetForegroundVolumeID(over and over.GetID())
-            layers.SetForegroundOpacity(0.5 if over else 0.0)
+            layers.SetForegroundVolumeID(None)
             layers.SetLabelVolumeID(None)
 
 
@@ -123,6 +122,14 @@ def add_marker(name: str, views: list[Node]) -> Node:
     style_points(marker)
     layouts.add_prop(marker, views)
     return marker
+
+
+def cut_through(marker: Node, _event: Any = None) -> None:
+    """Move the planes of a marker's views to its point, without sliding them sideways."""
+    place = points_of(marker)[0]
+    if np.isfinite(place).all():
+        for view in map(marker.GetScene().GetNodeByID, marker.GetDisplayNode().GetViewNodeIDs()):
+            view.JumpSliceByOffsetting(*place)
 
 
 def style_points(markups: Node) -> None:

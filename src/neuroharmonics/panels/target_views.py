@@ -54,7 +54,7 @@ class TargetViews:
             self._form.set(shownScan=None, trajectory_lines=[])
         if self.scan is not self._scan and self._scan is not None and layouts.current() == LAYOUT:
             self._image = None
-            self._show_scan(_centre())
+            self._show_image(_centre())
 
     def release(self) -> None:
         self._patient = None
@@ -64,24 +64,41 @@ class TargetViews:
         self._marks, self._in_atlas = [], False
         self._scan = self._image = self._labels = self._outlines = None
 
-    def show_scans(self, scan: Node, over: Node | None = None) -> None:
-        """The whole of one scan, or of two blended, in three views."""
-        row = [*map(slice_views.standard_view, slice_views.STANDARD)]
-        slice_views.use_layout("scans", [row])
-        slices, corners = slice_views.standard_views(), volume_of(scan).grid.corners()
-        views.show_only(slices, [])
-        slice_views.show_scan(slices, scan, over=over)
-        width = 0.85 * float(np.ptp(corners, axis=0).max())
-        slice_views.aim_three(slices, corners.mean(axis=0), width, None)
-        self._captions.write(dict.fromkeys(slices, ""))
+    def show_scan(self, scan: Node) -> None:
+        """The whole of a scan."""
+        axial, *others = map(slice_views.standard_view, slice_views.STANDARD)
+        slice_views.use_layout("scan", [[axial, layouts.grid([[view] for view in others])]])
+        self._show_whole({scan: slice_views.standard_views()}, 0.85)
 
     def show_alignment(self, fixed: Node, moving: Node, result: Any) -> None:
-        """Blend two scans. After a good alignment, later results are shown on the moved one."""
+        """One scan above the other, with one cross in both. Blended, a T1 and a T2 would cancel.
+
+        After a good alignment, later results are shown on the moved scan.
+        """
         if result.summary["quality"] == "good":
             if result.aligned is None:
                 moving.SetAndObserveTransformNodeID(result.transform.GetID())
             self._form.set(shownScan=result.aligned or moving)
-        self.show_scans(fixed, result.aligned or moving)
+        planes = slice_views.STANDARD
+        below = [layouts.slice_view(f"Moved{each}", each, _("Moved"), "#C9A0DC") for each in planes]
+        slice_views.use_layout("scans", [[*map(slice_views.standard_view, planes)], below])
+        rows = slice_views.standard_views(), [layouts.view(f"Moved{each}") for each in planes]
+        centre = self._show_whole({fixed: rows[0], result.aligned or moving: rows[1]}, 0.6)
+        cross = slice_views.add_marker(_("The same place"), [*rows[0], *rows[1]])
+        cross.SetNthControlPointLabel(0, "")
+        cross.SetNthControlPointPositionWorld(0, *centre)
+        cross.AddObserver(cross.PointEndInteractionEvent, slice_views.cut_through)
+
+    def _show_whole(self, rows: dict[Node, list[Node]], share: float) -> Array:
+        """Each scan in three views through the first one's middle, which is returned."""
+        corners = volume_of(next(iter(rows))).grid.corners()
+        centre, width = corners.mean(axis=0), share * float(np.ptp(corners, axis=0).max())
+        for scan, row in rows.items():
+            views.show_only(row, [])
+            slice_views.show_scan(row, scan)
+            slice_views.aim_three(row, centre, width, None)
+        self._captions.write({view: "" for row in rows.values() for view in row})
+        return np.asarray(centre)
 
     def show_warp(self, result: WarpResult) -> None:
         """Outline the atlas on the patient's scan, and go to the first target."""
@@ -146,7 +163,7 @@ class TargetViews:
             title = _("{name}, 95% radius {radius:.1f} mm").format(name=name, radius=radius)
         shown, axes = [*slice_views.standard_views(), layouts.view(THREE_D)], self._axes()
         slice_views.aim_three(shown[:3], centre, width, axes)
-        self._show_scan(centre)
+        self._show_image(centre)
         for node in self._marks:
             if node.GetScene():
                 slicer.mrmlScene.RemoveNode(node)
@@ -161,7 +178,7 @@ class TargetViews:
         near = emphasise(self._outlines, {name}, centre)
         anterior, superior = (np.eye(3) if axes is None else axes)[1:]
         box = centre + 0.25 * width * np.vstack([np.eye(3), -np.eye(3)])
-        towards = anterior + 0.45 * superior
+        towards = anterior + 1.1 * superior
         cameras.aim(shown[3], np.vstack([near, box]), towards, layouts.aspect_of(shown[3]))
         layouts.set_caption(shown[3], title)
 
@@ -186,7 +203,7 @@ class TargetViews:
         views.show_only([*slices, three_d], views.nodes_in([nodes, self._outlines]))
         self._captions.write(dict.fromkeys(slices, ""))
 
-    def _show_scan(self, centre: Array) -> None:
+    def _show_image(self, centre: Array) -> None:
         self._scan, slices = self.scan, slice_views.standard_views()
         image = self._image or (self._form.get("atlasImage") if self._in_atlas else self._scan)
         slice_views.show_scan(slices, image)
@@ -242,7 +259,7 @@ def emphasise(outlines: Node | None, names: set[str], centre: Array) -> Array:
             )
             near = len(own) and np.linalg.norm(own.mean(axis=0) - centre) < _NEIGHBOURS
             display.SetSegmentVisibility3D(key, bool(chosen or near))
-            display.SetSegmentOpacity3D(key, (0.7 if near else 0.25) if chosen else 0.3)
+            display.SetSegmentOpacity3D(key, (0.85 if near else 0.25) if chosen else 0.2)
             display.SetSegmentOpacity2DOutline(key, 1.0 if chosen else 0.6)
             points += [own] if chosen else []
     return np.vstack(points)
