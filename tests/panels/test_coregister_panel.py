@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.nodes.volumes import add_volume, volume_of
 from neuroharmonics.warp.proposing.images import binned
-from support.landmarks import ATLAS
+
+DEEP = np.array([[11.0, -13, -7], [-11, -13, -7], [0, 30, 5]])
 
 
 def test_a_t2_is_aligned_and_shown_on_the_patients_scan(open_panel):
@@ -16,5 +18,5 @@ def test_a_t2_is_aligned_and_shown_on_the_patients_scan(open_panel):
     transform = user.task("coregister", moving=moving, fixed=t1).apply("LinearTransform")
     assert "Their edges fit" in user.ui.headline.text
     assert moving.GetParentTransformNode() is transform
-    found = volume_of(moving).grid.to_indices(ATLAS)
-    assert found == pytest.approx(coarse.grid.to_indices(ATLAS), abs=0.3)
+    found = volume_of(moving).grid.to_indices(DEEP)
+    assert found == pytest.approx(coarse.grid.to_indices(DEEP), abs=0.3)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from neuroharmonics.core.progress import silent
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.data import sample_path
 from neuroharmonics.warp.proposing.contrast import cleared
@@ -9,6 +10,7 @@ from neuroharmonics.warp.proposing.doubts import reasons_to_doubt
 from neuroharmonics.warp.proposing.images import binned, blurred, points_of_grid, prepared
 from neuroharmonics.warp.proposing.matching import Trilinear, best_step
 from neuroharmonics.warp.proposing.patches import Patches
+from neuroharmonics.warp.proposing.pose import find_pose
 from neuroharmonics.warp.proposing.template import Template
 from support import real_data, scans
 from support.landmarks import AFIDS, ATLAS
@@ -77,8 +79,16 @@ def test_each_doubt_has_its_reason():
     patches = Patches(np.zeros((32, 3)), match, rival, vessels, missing, np.ones(32))
     points = ATLAS + np.random.default_rng(0).normal(0, 0.3, (32, 3))
     points[7], points[0] = np.nan, points[0] + 8
-    doubts = reasons_to_doubt(patches, np.ones(32), 0.7, ATLAS, points, AFIDS, AFIDS)
+    doubts = reasons_to_doubt(patches, np.ones(32), False, ATLAS, points, AFIDS, AFIDS)
     words = {0: "line", 2: "unlike", 3: "vessel", 5: "nearby", 6: "edge", 7: "outside"}
     assert [row for row, doubt in enumerate(doubts) if doubt] == [*words, 28, 29]
     assert all(word in doubts[row] for row, word in words.items())
-    assert all(reasons_to_doubt(patches, np.ones(32), 0.35, ATLAS, points, AFIDS, AFIDS))
+    assert all(reasons_to_doubt(patches, np.ones(32), True, ATLAS, points, AFIDS, AFIDS))
+
+
+@pytest.mark.slow
+def test_a_bright_scalp_is_not_taken_for_the_outline_of_a_larger_brain(template, data):
+    scan = real_data.volume(data / "clinical" / "patient03" / "study2_T1W.nii.gz")
+    assert find_pose(template, prepared(scan, 1.0, "scan"), silent).size == pytest.approx(
+        0.9, abs=0.03
+    )

@@ -12,23 +12,25 @@ from neuroharmonics.warp.proposing.patches import Patches
 
 OUTSIDE = "outside the scan"
 
-POOR_MATCH = 0.42
-"""The correlation of the dense match below which every proposal is doubted."""
-
-WEAK_PATCH = (0.35, 0.6)
+WEAK_PATCH = (0.35, 0.65)
 """A patch is weak at three times the usual mismatch, a correlation kept within these bounds."""
 
-RIVAL = 0.12
-"""How much better a place over 2.5 mm away may correlate."""
+RIVAL = 0.6
+"""How much better a place over 2.5 mm away may correlate, against the usual mismatch."""
 
 # The occipital horn may end anywhere along 20 mm, and a collapsed one looks like white matter.
 _ELUSIVE = ("RVOH", "LVOH")
 
 
+def matches_poorly(pose_match: float, overall_match: float) -> bool:
+    """Whether to doubt every proposal. A pose that may be wrong needs a better dense match."""
+    return overall_match < (0.42 if pose_match > 0.2 else 0.55)
+
+
 def reasons_to_doubt(
     patches: Patches,
     stretch: Array,
-    overall_match: float,
+    poor: bool,
     atlas: Array,
     points: Array,
     names: Sequence[str],
@@ -36,11 +38,12 @@ def reasons_to_doubt(
 ) -> tuple[str, ...]:
     """The first reason that holds for each of the `points`, or "". `labels` are a protocol's."""
     placed = np.isfinite(points[:, 0])
-    least = np.clip(1 - 3 * (1 - np.median(patches.match[placed])), *WEAK_PATCH)
-    weak, rivalled = patches.match < least, patches.rival > RIVAL
+    usual = 1 - np.median(patches.match[placed])
+    least = np.clip(1 - 3 * usual, *WEAK_PATCH)
+    weak, rivalled = patches.match < least, patches.rival > RIVAL * usual
     reasons: dict[str, Sequence[bool] | Array] = {
         OUTSIDE: ~placed,
-        "the whole scan matches the atlas poorly": [overall_match < POOR_MATCH] * len(points),
+        "the whole scan matches the atlas poorly": [poor] * len(points),
         "at the edge of the scan": patches.missing > 0.2,
         "a bright vessel or lesion hides it": patches.vessels > np.where(weak | rivalled, 0.1, 0.5),
         "too little contrast to see it": patches.contrast < 0.3,

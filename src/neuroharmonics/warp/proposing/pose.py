@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation
 
 from neuroharmonics.core.arrays import Array, apply_affine
-from neuroharmonics.core.progress import Progress, stage
+from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.threads import parallel_map
 from neuroharmonics.core.volume import Grid, Volume
 from neuroharmonics.warp.proposing.images import (
@@ -70,16 +70,21 @@ def find_pose(template: Template, scan: Volume, progress: Progress) -> Pose:
     nods = Rotation.from_rotvec(np.outer([0, -15, 15, -30, 30], [1, 0, 0]), degrees=True)
     best = Pose(np.eye(4))
     for turns, counts, part in (
-        (Rotation.concatenate([nods, rotations[usual]]), (30, 8, 3), stage(progress, 0.0, 0.3)),
-        (rotations[~usual], (150, 20, 4), stage(progress, 0.3, 1.0)),
+        (Rotation.concatenate([nods, rotations[usual]]), (10, 8, 3), stage(progress, 0.0, 0.3)),
+        (rotations[~usual], (30, 20, 4), stage(progress, 0.3, 1.0)),
     ):
-        poses = search.starts(turns.as_matrix(), stage(part, 0.0, 0.7))
-        for level, count in zip(levels, counts, strict=True):
-            part(0.7 + 0.1 * levels.index(level), "Aligning the atlas")
+        coarse = levels[0]
+        by_size = search.starts(turns.as_matrix(), stage(part, 0.0, 0.7))
+        # The scalp's outline is easily taken for a larger brain's. So each size has its own share
+        # of the starts, and the best rotations are tried again at every size.
+        poses = [pose for each in by_size for pose in _distinct(each, counts[0], coarse)]
+        part(0.7, "Aligning the atlas")
+        poses = [coarse.refine(pose.matrix) for pose in poses]
+        again = np.array([pose.rotation for pose in _distinct(poses, counts[0] // 5, coarse)])
+        poses += [coarse.refine(p.matrix) for each in search.starts(again, silent) for p in each]
+        part(0.9, "Aligning the atlas")
+        for level, count in zip(levels[1:], counts[1:], strict=True):
             poses = [level.refine(pose.matrix) for pose in _distinct(poses, count, level)]
-            if level is levels[0]:  # The scalp's outline is easily taken for the brain's.
-                for pose in _distinct(poses, count // 10, level):
-                    poses += [level.refine(level.resized(pose.matrix, by)) for by in (0.87, 1.12)]
         # The header's orientation is nearly always right, so another must be clearly better.
         found = max(poses, key=lambda pose: pose.merit)
         best = found if found.merit > 1.1 * best.merit else best
@@ -112,7 +117,7 @@ def _atlas_contrasts(template: Template, grid: Grid, reach: float) -> Array:
 
 
 class _Search:
-    """For each rotation and contrast the best size and shift, from cross-correlations by FFT."""
+    """For each rotation, contrast and size the best shift, from cross-correlations by FFT."""
 
     def __init__(self, template: Template, scan: Volume) -> None:
         grid = template.brain_grid(_SEARCH_SPACING / 2, 20)
@@ -132,15 +137,16 @@ class _Search:
         self.spectra = [fft.rfftn(each.values, self.shape) for each in self.scans]
         self.half = half
 
-    def starts(self, rotations: Array, progress: Progress) -> list[Pose]:
+    def starts(self, rotations: Array, progress: Progress) -> list[list[Pose]]:
+        """One list for each of the `SIZES`."""
         found = parallel_map(self._best_of, rotations, progress, "Finding the brain")
-        return [pose for poses in found for pose in poses]
+        poses = [pose for each in found for pose in each]
+        return [poses[row :: len(SIZES)] for row in range(len(SIZES))]
 
     def _best_of(self, rotation: Array) -> list[Pose]:
         indices = np.moveaxis(self.grid.to_indices(self.offsets @ rotation + self.middle), -1, 0)
-        best = []
+        poses = []
         for look in self.looks:
-            poses = []
             turned = ndimage.map_coordinates(look, indices, order=1)
             wanted = np.conj(fft.rfftn(turned / np.sqrt(np.sum(turned**2)), self.shape))
             for size, scan, spectrum in zip(SIZES, self.scans, self.spectra, strict=True):
@@ -153,8 +159,7 @@ class _Search:
                 matrix[:3, :3] = size * rotation
                 matrix[:3, 3] = centre - matrix[:3, :3] @ self.middle
                 poses.append(Pose(matrix, merit=float(match[peak])))
-            best.append(max(poses, key=lambda pose: pose.merit))
-        return best
+        return poses
 
 
 class _Level:
@@ -203,11 +208,6 @@ class _Level:
             step = self._step(matrix, slopes, (seen - look) * self.weights)
             matrix = matrix @ np.linalg.inv(step)
         return best
-
-    def resized(self, matrix: Array, factor: float) -> Array:
-        change = np.diag([factor] * 3 + [1.0])
-        change[:3, 3] = (1 - factor) * self.middle
-        return matrix @ change
 
     def _step(self, matrix: Array, slopes: Array, errors: Array) -> Array:
         effects = (slopes[:, None] * self.arms).reshape(12, -1)

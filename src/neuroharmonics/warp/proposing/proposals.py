@@ -14,7 +14,7 @@ from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.warp.proposing import refusals
 from neuroharmonics.warp.proposing.contrast import CT, T1, cleared
-from neuroharmonics.warp.proposing.doubts import POOR_MATCH, reasons_to_doubt
+from neuroharmonics.warp.proposing.doubts import matches_poorly, reasons_to_doubt
 from neuroharmonics.warp.proposing.images import prepared
 from neuroharmonics.warp.proposing.matching import DenseMatch, match_densely
 from neuroharmonics.warp.proposing.patches import match_patches
@@ -106,13 +106,13 @@ def find_landmarks(
     refusals.check_coverage(held, labels)
     points[~held] = np.nan
 
-    if overall < POOR_MATCH:
+    if poor := matches_poorly(pose.match, overall):
         notify(
             "The scan matches the atlas poorly, so every proposal is in doubt. Use another scan of "
             "this patient if there is one, best a T1 with thin slices."
         )
     stretch = dense.stretch(wanted)
-    doubts = reasons_to_doubt(patches, stretch, overall, landmarks, points, names, labels)
+    doubts = reasons_to_doubt(patches, stretch, poor, landmarks, points, names, labels)
     match = np.where(held, patches.match, np.nan)
     return Proposals(points, match, doubts, overall, clear.contrast, pose.size, pose.rotation)
 
