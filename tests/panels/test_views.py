@@ -16,6 +16,7 @@ from neuroharmonics.mesh import Surface, icosphere
 from neuroharmonics.nodes import add_model, add_points, map_of, surface_of
 from neuroharmonics.nodes.cameras import camera_of
 from neuroharmonics.nodes.display import show_map
+from neuroharmonics.nodes.models import set_map
 
 UNIT = icosphere(3)
 
@@ -113,6 +114,9 @@ def test_smoothing_shows_before_beside_after_on_one_scale(user, layouts, views):
     assert before.GetDisplayNode().GetScalarRange() == after.GetDisplayNode().GetScalarRange()
     after.GetDisplayNode().SetScalarRange(2, 3)
     assert before.GetDisplayNode().GetScalarRange() == (2, 3)
+    set_map(after, "other", np.ones(len(known)))
+    after.GetDisplayNode().SetActiveScalarName("other")
+    assert not seen_in(four[0])  # it would be compared with a map that it does not belong to
     assert all(model.GetMesh().GetPointData().GetNormals() for model in (before, after))
 
 
@@ -231,6 +235,9 @@ def test_two_hemispheres_are_shown_apart_and_left_is_left(user, layouts, views):
         assert (np.sign(shown_values(half)) == side).all()
         assert towards_viewer(view)[0] == pytest.approx(seen_from)
 
+    show_map(model, "part")
+    assert [set(shown_values(*seen_in(view))) for view in views(2)] == [{1}, {0}]
+
     medial_left = count + int(np.argmax(UNIT.points[:, 0]))
     clusters = Table("Clusters", {"Cluster": [1], "Peak vertex": [medial_left]})
     user.widget.results.record(
@@ -306,6 +313,17 @@ def test_wrapped_text_is_whole_after_leaving_and_returning(user):
     user.desktop.picture("returned")
     for label in (user.ui.headline, user.ui.notices, user.ui.figures):
         assert label.height >= label.heightForWidth(label.width), label.name
+
+
+@pytest.mark.desktop
+def test_dragging_one_view_turns_its_neighbour_alone(user, views):
+    user.task("smoothMap", model=egg(user.scene), array="height").apply()
+    widget = slicer.app.layoutManager().viewWidget(views(1)[0])
+    slicer.util.clickAndDrag(widget, start=(200, 200), end=(260, 230), steps=3)
+    before, after, *medial = map(towards_viewer, views(4))
+    assert before[0] > -0.99
+    np.testing.assert_allclose(after, before, atol=1e-6)
+    np.testing.assert_allclose(medial, [(1, 0, 0)] * 2, atol=1e-6)
 
 
 @pytest.mark.desktop

@@ -11,7 +11,7 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_folder
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import MISSING
-from neuroharmonics.core.pictures.slices import Region
+from neuroharmonics.core.pictures.slices import Region, SlicesPicture
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.core.summary import Figure, Summary
 from neuroharmonics.core.windowing import window_around
@@ -96,7 +96,8 @@ def _warp(scene: Scene, progress: Progress) -> list[Summary]:
     # The panel then takes these for the warp's outlines, and makes no others.
     outlines.SetAttribute(_OUTLINES, "1")
     warp.transform.SetNodeReferenceID(_OUTLINES, outlines.GetID())
-    _show_target(scene, patient, warp.summary.pictures[0].centre)
+    close_up = next(each for each in warp.summary.pictures if isinstance(each, SlicesPicture))
+    _show_target(scene, patient, close_up.centre)
     return [proposal.summary, warp.summary]
 
 

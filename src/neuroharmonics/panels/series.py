@@ -8,8 +8,7 @@ from slicer.i18n import tr as _
 
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.nodes.host import Node, nodes_of_class
-from neuroharmonics.nodes.models import map_names, map_view, set_map
-from neuroharmonics.panels import layouts
+from neuroharmonics.nodes.models import map_view
 
 # On a smoothed model, the model that it was made from.
 _SOURCE = "NeuroHarmonics.SmoothedFrom"
@@ -75,12 +74,6 @@ class SeriesTasks:
                 and logic.frameCount(model, array) == count
             ):
                 logic.showFrame(model, array, index)
-                self._show_before(model, map_view(source, array)[:, index])
-
-    def _show_before(self, model: Node, values: np.ndarray) -> None:
-        if layouts.current() != "before and after":
-            return
-        for copy in layouts.props():
-            if copy.GetName().startswith(f"{model.GetName()}: ") and "shown" in map_names(copy):
+                values = map_view(source, array)[:, index]
                 missing = self._form.get("zerosMissing") & (values == 0)
-                set_map(copy, "shown", np.where(missing, np.nan, values))
+                self._widget.views.set_before(model, np.where(missing, np.nan, values))

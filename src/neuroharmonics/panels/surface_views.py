@@ -1,6 +1,7 @@
 """A surface result in the 3-D views: from both sides, before beside after, or on its scan."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,12 @@ from neuroharmonics.nodes.display import (
     show_like,
 )
 from neuroharmonics.nodes.host import Node, nodes_of_class
-from neuroharmonics.nodes.models import add_model, map_names, map_of, surface_of
+from neuroharmonics.nodes.models import add_model, map_names, map_of, set_map, surface_of
 from neuroharmonics.panels import layouts, slice_views
 
 _FIRST_GROUP = 7301
 _MODEL = "NeuroHarmonics.Model"
+_BESIDE = "NeuroHarmonics.Beside"
 
 
 def show_surface(
@@ -65,6 +67,15 @@ def show_beside(view: str) -> bool:
     layouts.use("surface and plot", layouts.grid([[layouts.three_d_view(_tag(0)), view]]))
     show_only([_view(0)], [model])
     return True
+
+
+def set_before(model: Node, values: Array) -> None:
+    """Show other values beside a model, now that it shows another map: the next frame, say."""
+    for copy in layouts.props() if layouts.current() == "before and after" else []:
+        if copy.GetAttribute(_MODEL) == model.GetID():
+            copy.SetAttribute(_BESIDE, model.GetDisplayNode().GetActiveScalarName())
+            set_map(copy, "shown", values)
+            copy.GetDisplayNode().SetVisibility(True)
 
 
 def is_in_view(model: Node) -> bool:
@@ -130,14 +141,14 @@ def _before_and_after(
     earlier, later = [_view(0), _view(2)], [_view(1), _view(3)]
     show_only(earlier, [])
     show_only(later, wanted)
-    _add_copy(model, captions[0], surface, values, earlier)
+    smoothed = model.GetDisplayNode().GetActiveScalarName()
+    _add_copy(model, captions[0], surface, {smoothed: values}.get, earlier)
 
 
 def _both_hemispheres(
     model: Node, surface: Surface, halves: list[tuple[str, Array]], wanted: list[Node]
 ) -> None:
     _use_four("hemispheres")
-    values = map_of(model, model.GetDisplayNode().GetActiveScalarName())
     for column, (name, inside) in enumerate(halves):
         half, outer = _part(surface, inside), (cameras.LEFT, cameras.RIGHT)[column]
         views = [
@@ -145,7 +156,11 @@ def _both_hemispheres(
             for row, side in enumerate((outer, -outer))
         ]
         show_only(views, wanted)
-        _add_copy(model, name, half, values[inside], views)
+        _add_copy(model, name, half, partial(_values_inside, model, inside), views)
+
+
+def _values_inside(model: Node, inside: Array, array: str) -> Array:
+    return map_of(model, array)[inside]
 
 
 def _hemispheres(model: Node, surface: Surface) -> list[tuple[str, Array]]:
@@ -166,24 +181,42 @@ def _part(surface: Surface, inside: Array) -> Surface:
     return Surface(surface.points[inside], (np.cumsum(inside) - 1)[triangles])
 
 
-def _add_copy(model: Node, name: str, surface: Surface, values: Array, views: list[Node]) -> None:
-    """Other values on the model's scale, which follows any change that the user makes to it."""
-    copy = add_model(slicer.mrmlScene, surface, f"{model.GetName()}: {name}", {"shown": values})
+def _add_copy(
+    model: Node,
+    name: str,
+    surface: Surface,
+    values_for: Callable[[str], Array | None],
+    views: list[Node],
+) -> None:
+    """A surface that follows the model's scale, also when the user changes that.
+
+    `values_for` gives its values for the array that the model shows; with None it is hidden.
+    """
+    copy = add_model(slicer.mrmlScene, surface, f"{model.GetName()}: {name}")
+    copy.SetAttribute(_MODEL, model.GetID())
     _hide_from_lists(copy)
     layouts.add_prop(copy, views)
-    show_like(copy, "shown", model)
-    fit_legend(copy, layouts.size_of(views[0])[1])
-    source, target = model.GetDisplayNode(), copy.GetDisplayNode()
+    target = copy.GetDisplayNode()
 
-    def follow(caller: Node, event: Any) -> None:
-        if target.GetScene() is None:
-            caller.RemoveObserver(tag)
+    # An observer must not hold the object that it observes: Python would collect both as garbage
+    # while VTK still calls it.
+    def follow(source: Node, event: Any = None) -> None:
+        if target.GetScene() is None or model.GetScene() is None:
+            source.RemoveObserver(tag)
             return
-        target.SetScalarRange(caller.GetScalarRange())
-        target.SetAndObserveColorNodeID(caller.GetColorNodeID())
-        target.SetVisibility(caller.GetVisibility())
+        array = source.GetActiveScalarName()
+        is_new = array != copy.GetAttribute(_BESIDE) and array in map_names(model)
+        if is_new and (values := values_for(array)) is not None:
+            copy.SetAttribute(_BESIDE, array)
+            set_map(copy, "shown", values)
+            show_like(copy, "shown", model)
+        target.SetScalarRange(source.GetScalarRange())
+        target.SetAndObserveColorNodeID(source.GetColorNodeID())
+        target.SetVisibility(source.GetVisibility() and array == copy.GetAttribute(_BESIDE))
 
-    tag = source.AddObserver("ModifiedEvent", follow)
+    tag = model.GetDisplayNode().AddObserver("ModifiedEvent", follow)
+    follow(model.GetDisplayNode())
+    fit_legend(copy, layouts.size_of(views[0])[1])
 
 
 def _mark(place: Array, label: str, view: Node) -> None:

@@ -15,6 +15,7 @@ from neuroharmonics.nodes.display import overlap, scale_of, show_map
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.models import map_of
 from neuroharmonics.panels import layouts, slice_views, surface_views
+from neuroharmonics.panels.surface_views import set_before as set_before
 from neuroharmonics.panels.surface_views import show_only as show_only
 from neuroharmonics.panels.surface_views import show_surface as show_surface
 from neuroharmonics.panels.surface_views import turn_to as turn_to

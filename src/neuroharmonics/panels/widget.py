@@ -195,7 +195,8 @@ class ModuleWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             question.format(folder=folder)
         ):
             return
-        if self.results.summary.pictures or self.results.summary.plots:
+        summary = self.results.summary
+        if summary is not None and (summary.pictures or summary.plots):
             offer_to_install("matplotlib", _("for the pictures in the report"))
 
         def save(progress: Progress) -> None:
