@@ -11,6 +11,7 @@ from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, require_choice
 from neuroharmonics.core.progress import Progress, silent, stage
+from neuroharmonics.core.threads import single_threaded_blas
 
 METHODS = ("penalised", "iterative")
 PENALTY = 3e-5
@@ -111,11 +112,12 @@ class BallFitter:
         self, sums: Sums, degree: int, roots: int, method: str, penalty: float, progress: Progress
     ) -> BallExpansion:
         check_settings(degree, roots, method, penalty)
-        equations = NormalEquations(sums, degree, roots)
-        if method == "iterative":
-            coefficients, offset = equations.iterative_residual(progress)
-        else:
-            coefficients, offset = equations.penalised(penalty, progress)
+        with single_threaded_blas():  # On busy cores, threads slow these small products down.
+            equations = NormalEquations(sums, degree, roots)
+            if method == "iterative":
+                coefficients, offset = equations.iterative_residual(progress)
+            else:
+                coefficients, offset = equations.penalised(penalty, progress)
         return BallExpansion(packed(coefficients), self._mean + offset, self.centre, self.radius)
 
 
