@@ -20,11 +20,21 @@ NOT_IN_A_COMMAND = {
     "*.segment": "--label also names a segment",
     "redraw_spharm": "it changes a model in a scene; harmonics resample draws a saved fit anew",
     "load_file": "every command loads its own inputs",
+    "load_warp": "carry and trajectory load the folder that --warp names",
+    "load_sample_atlas": "samples copies those files",
+    "sample_atlas_landmarks": "samples copies those files",
+    "new_patient_landmarks": "unplaced points can only be placed in a view",
+    "fit_warp": "warp without an atlas fits the same way",
+    "make_displacement_field": "warp --field",
+    "morph_shape": "it moves a model in a view; group writes the means and the modes",
 }
 NOT_IN_A_PANEL = {
     "*.fwhm": "the older name of fwhm_mm or fwhm_radians",
     "redraw_spharm.sigma": "its slider redraws at once",
     "redraw_spharm.degree": "its slider redraws at once",
+    "fit_warp": "the warp's task fits the same way when no atlas is chosen",
+    "load_sample_atlas": "Load sample data calls it",
+    "sample_atlas_landmarks": "the first two tasks call it for their protocol",
 }
 
 
