@@ -2,7 +2,7 @@
 
     python benchmarks/group_clusters.py [--only agreement|speed]
 
-Agreement is on real maps: 60 people's left thalami, with a patch of thinning added to half.
+Agreement is on real maps: one thalamus of 60 people, with a patch of thinning added to half.
 Speed is for 5,000 permutations of 100 subjects at 20,484 vertices, with clusters and TFCE. MNE is
 timed on fewer permutations, less its time for none, and scaled.
 """
@@ -33,14 +33,20 @@ def ours(surface, values, **options):
 
 
 def peer(surface, values, threshold, permutations):
-    """The statistic, the clusters and their p. A cluster's size is its number of vertices."""
+    """The statistic, the clusters and their p. A cluster's size is its number of vertices.
+
+    With two tails, MNE 1.13 keeps only the positive clusters of each permutation, which about
+    halves their p. So its clusters are formed on |t|.
+    """
+    tfce = isinstance(threshold, dict)
     return permutation_cluster_test(
         [values[1::2], values[::2]],
         threshold=threshold,
         n_permutations=permutations,
-        stat_fun=ttest_ind_no_p,
+        stat_fun=ttest_ind_no_p if tfce else lambda a, b: np.abs(ttest_ind_no_p(a, b)),
+        tail=0 if tfce else 1,
         adjacency=edge_graph(edges(surface.triangles)[0], surface.vertex_count).tocoo(),
-        t_power=1 if isinstance(threshold, dict) else 0,
+        t_power=int(tfce),
         rng=0,
     )[:3]
 
@@ -91,6 +97,7 @@ def speed():
         for step in (0.1, 0.2):
             theirs = clusters + scaled({"start": 0, "step": step})
             harness.print_ratio(f"  steps of {step} in MNE", own, "MNE, one job", theirs)
+            print(f"    by our CPU time: {theirs / cpu:.1f}x")
 
 
 def main():

@@ -25,7 +25,7 @@ from neuroharmonics.stats.measures import Recipe, Subject, measure_subject
 from neuroharmonics.stats.simulation import Simulator
 
 POPULATION, SIZES, PERMUTATIONS = 600, (12, 16), 199
-TESTS = ("random field peaks", "permutation", "clusters", "FDR", "clusters as in SurfStat")
+TESTS = ("random field peaks", "permutation", "random field clusters", "FDR", "clusters as in SurfStat")
 
 
 def sample_cortex(level):
@@ -57,9 +57,9 @@ def false_positives(mesh, values, ages, mask, cohorts):
             columns = {"group": older.astype(int), "age": ages[chosen]}
             design = make_design(columns, "group", covariates=["age"])
             found = compare_maps(
-                mesh, values[chosen], design, mask=mask, permutations=PERMUTATIONS, seed=index
+                mesh, values[chosen], design, mask=mask, permutations=PERMUTATIONS, seed=index, variance="equal"
             )
-        maps = found.p_rft, found.p_permutation, found.p_cluster, found.q_fdr
+        maps = found.p_rft, found.p_permutation, found.p_cluster_rft, found.q_fdr
         largest = found.vertex_resels[found.clusters == 1].sum()
         theirs = found.field.surfstat_cluster_p(largest, found.cluster_threshold)
         return [*(np.nanmin(p) for p in maps), theirs]

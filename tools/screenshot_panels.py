@@ -46,7 +46,12 @@ def target_tutorial(user):
 
 
 def group_study(user):
-    user.task("groupStudy", permutations=500).apply()
+    mask = Path(user.widget.form.get("groupStudy_table")).with_name("cortex.txt")
+    user.task("groupStudy", measure="data", fwhm_mm=10, mask=mask).apply()
+
+
+def group_cluster(user):
+    group_study(user)
     user.choose_row(0)
 
 
@@ -57,6 +62,7 @@ SCENES = {
     "panel-CortexSmoothing": ("CortexSmoothing", lambda user: user.apply()),
     "panel-SphericalAnalysis": ("SphericalAnalysis", lambda user: user.apply()),
     "panel-group": ("SphericalAnalysis", group_study),
+    "panel-group-cluster": ("SphericalAnalysis", group_cluster),
 }
 
 

@@ -71,8 +71,8 @@ def cluster_table(outcome: Outcome) -> Table:
             )
             for shares in region_shares(found.clusters, regions, areas)
         ]
-    main = ["Cluster", "Structure", "Hemisphere", "Peak region", "Area (mm²)", "Effect", "CI low"]
-    main += ["CI high", *found.design.contrasts, outcome.correction.array]
+    main = ["Cluster", outcome.correction.array, "Hemisphere", "Structure", "Peak region"]
+    main += ["Area (mm²)", "Effect", "CI low", "CI high", *found.design.contrasts]
     shown = [name for name in main if name in columns and any(cell != "" for cell in columns[name])]
     return Table("Clusters", columns, main_columns=shown or ["Cluster"])
 
