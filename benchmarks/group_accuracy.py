@@ -37,7 +37,7 @@ def compare_with_brainstat(surface, values, age, mask, title):
     top = np.nanargmax(np.abs(ours.statistic))
     print(f"  peak at {top}: t {peer.t[0, top]:.6f}, p {ours.p_rft[top]:.6g}", end="; ")
     print(f"BrainStat {peer.P['pval']['P'][top]:.6g}")
-    print(f"  largest cluster: p {np.nanmin(ours.p_cluster):.3g}", end="; ")
+    print(f"  largest cluster: p {np.nanmin(ours.p_cluster_rft):.3g}", end="; ")
     print(f"as in SurfStat {as_theirs[1]:.6g}", end="; ")
     print(f"BrainStat {peer.P['pval']['C'][mask].min():.6g}")
 

@@ -3,6 +3,7 @@ import json
 import os
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from neuroharmonics.files import read_map, read_surface
@@ -41,6 +42,7 @@ def test_a_faulty_table_exits_2_with_every_fault_and_writes_nothing(command, tmp
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_condyles_run_end_to_end(command, data, tmp_path):
     folder, out = data / "cohorts" / "condyles", tmp_path / "out"
     flags = ["--test", "group", "--sphere", folder / "sphere.vtk", "--no-cache"]

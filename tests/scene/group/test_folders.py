@@ -58,6 +58,7 @@ def both(folder):
     yield run_group_study(
         scene, folder / "study.fsgd", "class", freesurfer=folder, tfce=True, **QUICK
     )
+    scene.Clear()
 
 
 def test_one_option_studies_a_freesurfer_folder_and_keeps_left_and_right_apart(both):
@@ -134,6 +135,15 @@ def test_a_pattern_and_participants_tsv_give_the_same_study(scene, folder, both)
     assert set(right.clusters["Hemisphere"]) == {"right"}
 
 
+@pytest.mark.parametrize("test", ["group:age", "age", "intercept"])
+def test_each_kind_of_test_gives_tables_and_words_even_with_no_cluster(scene, folder, test):
+    options = {"freesurfer": folder, "hemi": "lh", "cluster_forming_p": 1e-12, **QUICK}
+    study = run_group_study(scene, folder / "study.fsgd", test, **options)
+    assert len(study.clusters) == (test == "intercept")
+    assert ("nothing is significant" in study.summary.headline) == (test != "intercept")
+    assert study.summary["contrast"] in study.methods
+
+
 def test_incomplete_subjects_are_left_out_and_listed_only_on_request(scene, folder, tmp_path):
     text = (folder / "participants.tsv").read_text().replace("sub-03\tpatient", "sub-03\tn/a")
     table = tmp_path / "participants.tsv"
@@ -179,7 +189,8 @@ def test_a_faulty_fsgd_file_is_refused_by_its_line(scene, tmp_path, line, messag
         run_group_study(scene, tmp_path / "study.txt", "group")
 
 
-def test_cifti_serves_as_data_mask_parcellation_and_result(scene, tmp_path):
+@pytest.mark.parametrize("surface", ["{hemi}.vtp", "both.vtp"])
+def test_cifti_serves_as_data_mask_parcellation_and_result(scene, tmp_path, surface):
     rng, cortex = np.random.default_rng(0), [in_cortex(TEMPLATE.points, h) for h in ("lh", "rh")]
     models = brain_models(*cortex)
     right = models.name == "CIFTI_STRUCTURE_CORTEX_RIGHT"
@@ -193,9 +204,13 @@ def test_cifti_serves_as_data_mask_parcellation_and_result(scene, tmp_path):
     save_cifti(tmp_path / "p.dlabel.nii", 1 + right[:, None], LabelAxis(["p"], labels), models)
     for letter, hemi in (("L", "lh"), ("R", "rh")):
         save_surface(tmp_path / f"{letter}.vtp", white(TEMPLATE.points, hemi), TEMPLATE.triangles)
+    points = np.vstack([white(TEMPLATE.points, hemi) for hemi in ("lh", "rh")])
+    save_surface(
+        tmp_path / "both.vtp", points, np.vstack([TEMPLATE.triangles + n for n in (0, COUNT)])
+    )
     columns = {"id": [f"s{index}" for index in range(10)], "group": [0, 1] * 5}
     files = {"mask": tmp_path / "mask.dscalar.nii", "parcellation": tmp_path / "p.dlabel.nii"}
-    patterns = {"data": "{subject}.dscalar.nii", "surface": "{hemi}.vtp"}
+    patterns = {"data": "{subject}.dscalar.nii", "surface": surface}
     table = save_table(tmp_path / "table.csv", columns)
     study = run_group_study(scene, table, "group", fwhm_mm=0, **files, **patterns, **QUICK)
     assert (study.clusters["Hemisphere"][0], study.clusters["Peak region"][0]) == ("right", "R_all")

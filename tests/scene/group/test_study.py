@@ -96,6 +96,7 @@ def test_a_mask_narrower_than_the_kernel_is_still_tested(study, tmp_path):
     assert map_of(result.model, "effect")[FRONT] == pytest.approx(-1, abs=0.3)
 
 
+@pytest.mark.slow
 def test_subjects_on_different_meshes_meet_on_the_common_sphere(study, tmp_path, columns):
     np.save(tmp_path / "mask.npy", SPHERE.points[:, 0] > -0.5)
     masked = {"degree": 10, "measure": "volume", "mask": tmp_path / "mask.npy", "basis": "none"}
@@ -121,6 +122,7 @@ def test_a_shared_mesh_without_a_sphere_gets_one(study, columns):
     assert map_of(result.model, "t")[RIGHT] > result.summary["threshold_rft"]
 
 
+@pytest.mark.slow
 def test_unrelated_meshes_can_be_mapped_to_match_the_first(scene, tmp_path):
     rng, mesh = np.random.default_rng(0), icosphere(2)
     for index in range(6):
@@ -206,6 +208,7 @@ def test_real_thickness_maps_on_two_hemispheres_give_brainstats_result(scene, da
     assert map_of(result.model, "p_rft")[4516] == pytest.approx(0.806209, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_simulated_cohorts_effects_are_found_where_they_were_planted(scene, tmp_path):
     table = write_simulated_cohort(tmp_path)
     assert group_table_columns(table) == ["group", "age", "sex"]

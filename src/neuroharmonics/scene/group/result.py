@@ -12,6 +12,7 @@ from neuroharmonics.core.optional import is_installed
 from neuroharmonics.core.pictures import Picture
 from neuroharmonics.core.summary import Figure, Summary, Table
 from neuroharmonics.files.maps.encoding import MapContext, write_maps
+from neuroharmonics.files.maps.formats import open_if_cifti
 from neuroharmonics.files.maps.stored import StoredMap
 from neuroharmonics.files.surfaces.formats import write_mesh
 from neuroharmonics.mesh import Surface
@@ -74,7 +75,7 @@ def assemble(
     """Add a study's model to the scene, and gather its tables, figures and pictures."""
     data, design = outcome.data, outcome.found.design
     table = data.parts[0].table
-    name = f"{data.measured[0].name} by {design.test}"
+    name = f"{outcome.measure[0]} by {design.test}"
     maps = result_maps.result_maps(outcome)
     model = result_maps.add_result(scene, name[0].upper() + name[1:], outcome, maps)
     peaks, clusters = result_tables.peak_table(outcome), result_tables.cluster_table(outcome)
@@ -160,23 +161,24 @@ def _write_study(study: GroupStudy, folder: Path) -> None:
 
 def _write_cifti(study: GroupStudy, path: Path) -> None:
     """If the data were CIFTI. With both hemispheres it has the rows of the first subject's."""
-    sides = {CIFTI_SIDES[part.side]: part for part in study.parts if part.side and part.cifti}
-    if sides and len(sides) == len(study.parts):
-        columns = {name: values.reshape(len(values), -1) for name, values in study.maps.items()}
-        names = [
-            name if values.shape[1] == 1 else f"{name} {number + 1}"
-            for name, values in columns.items()
-            for number in range(values.shape[1])
-        ]
-        stacked = np.hstack(list(columns.values()))
-        files.write_cifti(
-            {structure: stacked[part.vertices] for structure, part in sides.items()},
-            path,
-            map_names=names,
-            like=study.parts[0].cifti
-            if len({p.cifti for p in study.parts}) == 1 and len(sides) > 1
-            else None,
-        )
+    like = study.parts[0].cifti if len({part.cifti for part in study.parts}) == 1 else None
+    spans = {CIFTI_SIDES[p.side]: p.vertices for p in study.parts if p.side and p.cifti}
+    if like and not spans and len(study.parts) == 1 and (both := open_if_cifti(like)):
+        counts = {name: each.vertex_count for name, each in both.layout.hemispheres.items()}
+        if len(counts) == 2 and sum(counts.values()) == study.values.shape[1]:  # on one mesh
+            left = counts["CortexLeft"]
+            spans = {"CortexLeft": slice(left), "CortexRight": slice(left, None)}
+    if len(spans) < max(len(study.parts), 1):
+        return
+    columns = {name: values.reshape(len(values), -1) for name, values in study.maps.items()}
+    names = [
+        name if values.shape[1] == 1 else f"{name} {number + 1}"
+        for name, values in columns.items()
+        for number in range(values.shape[1])
+    ]
+    stacked = np.hstack(list(columns.values()))
+    halves = {structure: stacked[span] for structure, span in spans.items()}
+    files.write_cifti(halves, path, map_names=names, like=like if len(spans) == 2 else None)
 
 
 def _write_maps(maps: dict[str, Array], part: StudyPart, folder: Path) -> None:
