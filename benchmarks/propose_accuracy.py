@@ -1,4 +1,4 @@
-"""Proposed landmarks and aligned scans, on hospital scans and against raters. About six minutes.
+"""Proposed landmarks and aligned scans, on hospital scans and against raters. About five minutes.
 
 Name parts to run only those: clinical, varied, raters, coregister, commands.
 """
@@ -13,7 +13,7 @@ import warnings
 
 import numpy as np
 
-from harness import data_folder
+from harness import data_folder, peak_gigabytes, timed
 from neuroharmonics.core.arrays import apply_affine
 from neuroharmonics.core.notices import Notice
 from neuroharmonics.data import sample_path
@@ -35,11 +35,13 @@ SAME_HEAD = [
     ("tumour_gd", "tumour_plain"),
 ]
 T1, T2 = (real_data.volume(sample_path(f"atlas_{kind}.nii.gz")) for kind in ("t1", "t2"))
-RANDOM = np.random.default_rng(0)
+SECONDS = []
 
 
 def propose(scan):
-    return find_landmarks(scan, T1, ATLAS, AFIDS, atlas_t2=T2)
+    seconds, found = timed(lambda: find_landmarks(scan, T1, ATLAS, AFIDS, atlas_t2=T2))
+    SECONDS.append(seconds)
+    return found
 
 
 def scan_named(name):
@@ -59,8 +61,8 @@ def published(moving, fixed):
     return second @ np.linalg.inv(first)
 
 
-def random_motion(degrees, millimetres):
-    ways = RANDOM.standard_normal((2, 3))
+def random_motion(degrees, millimetres, seed):
+    ways = np.random.default_rng(list(seed.encode())).standard_normal((2, 3))
     return scans.rigid(*ways / np.linalg.norm(ways, axis=1)[:, None] * [[degrees], [millimetres]])
 
 
@@ -100,12 +102,12 @@ def clinical():
         )
 
 
-def varied():
+def varied(names=CLINICAL):
     print("Resized, and turned by 25° about a random axis, against the scan as it is")
-    for name in CLINICAL:
+    for name in names:
         scan, usual = scan_named(name), proposals_in(name)
         for size, resample in ((0.9, False), (1.1, True)):
-            motion = random_motion(25, 20) @ np.diag([size] * 3 + [1])
+            motion = random_motion(25, 20, f"{name} {size}") @ np.diag([size] * 3 + [1])
             voxels = np.maximum(np.sort(scan.grid.spacing), 1)
             found = propose(
                 scans.rescanned(scan, motion, voxels) if resample else scans.moved(scan, motion)
@@ -164,7 +166,7 @@ def coregister():
 
 
 def align(title, moving, fixed, in_moving, in_fixed):
-    motion = random_motion(15, 20)
+    motion = random_motion(15, 20, title)
     found = align_scans(scans.moved(moving, motion), fixed)
     errors = distances(apply_affine(found.matrix @ motion, in_moving), in_fixed)
     print(f"  {title}: {errors.max():.2f} mm; {verdict(found)}")
@@ -177,8 +179,8 @@ def verdict(found):
 
 def commands():
     print("Whole commands: seconds, and peak memory")
-    runs = [("propose", [name], "fcsv") for name in CLINICAL]
-    runs += [("coregister", SAME_HEAD[row], "tfm") for row in (1, 5)]
+    runs = [("propose", [name], "fcsv") for name in ("patient01/study1_T2W", "tumour_gd")]
+    runs.append(("coregister", SAME_HEAD[-1], "tfm"))
     for command, names, extension in runs:
         with tempfile.TemporaryDirectory() as folder:
             words = [command, *map(CLINICAL.get, names), "--out", f"{folder}/out.{extension}"]
@@ -190,6 +192,14 @@ def commands():
                 f"  {command} {' '.join(names)}: {time.perf_counter() - start:.1f} s, "
                 f"{usage.ru_maxrss * 1024 / 1e9:.2f} GB{', FAILED' * bool(status)}"
             )
+
+
+def print_cost():
+    if SECONDS:
+        print(
+            f"{len(SECONDS)} proposals: median {np.median(SECONDS):.1f} s, longest "
+            f"{max(SECONDS):.1f} s; {peak_gigabytes():.2f} GB in all"
+        )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from scipy import ndimage
 from neuroharmonics.core.arrays import Array, apply_affine
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.progress import Progress, silent, stage
-from neuroharmonics.core.threads import parallel_map
+from neuroharmonics.core.threads import parallel_map, single_threaded_blas
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.warp.coregistration.edges import EdgeComparison, likely_motions
 from neuroharmonics.warp.proposing.images import binned, blurred, cropped, interior, resampled
@@ -39,6 +39,11 @@ class Alignment:
 
 def align_scans(moving: Volume, fixed: Volume, *, progress: Progress = silent) -> Alignment:
     """Align two scans of one head, of any contrasts, rigidly. Either may be a slab or a CT."""
+    with single_threaded_blas():
+        return _aligned(moving, fixed, progress)
+
+
+def _aligned(moving: Volume, fixed: Volume, progress: Progress) -> Alignment:
     progress(0.0, "Preparing the scans")
     images = [_prepared(moving, "The moving scan"), _prepared(fixed, "The fixed scan")]
     # The smaller scan is sampled, so that its samples stay inside the other.

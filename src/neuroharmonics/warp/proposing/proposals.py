@@ -11,6 +11,7 @@ from neuroharmonics.core.arrays import Array, apply_affine, unit_vectors
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent, stage
+from neuroharmonics.core.threads import single_threaded_blas
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.warp.proposing import refusals
 from neuroharmonics.warp.proposing.contrast import CT, T1, cleared
@@ -74,6 +75,18 @@ def find_landmarks(
             f"The atlas's landmarks {listed(outside)} lie outside its image. Check that they "
             "belong to it, and that their file's coordinate system (RAS or LPS) is right."
         )
+    with single_threaded_blas():
+        return _proposals(scan, atlas, atlas_t2, landmarks, names, progress)
+
+
+def _proposals(
+    scan: Volume,
+    atlas: Volume,
+    atlas_t2: Volume | None,
+    landmarks: Array,
+    names: Sequence[str],
+    progress: Progress,
+) -> Proposals:
     progress(0.0, "Preparing the scan")
     unit = _unit(atlas)
     image = prepared(scan, unit, "The scan")
