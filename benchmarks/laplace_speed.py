@@ -77,10 +77,9 @@ def heat(surface, maps, fwhm):
 
 def smoothing():
     surface, thickness = white_and_thickness()
-    noise = np.random.default_rng(0).normal(0, 0.5, (len(thickness), 100))
     cases = [
         ("Heat, 10 mm", 10, thickness[:, None]),
-        ("Heat, 10 mm, 100 maps", 10, thickness[:, None] + noise),
+        ("Heat, 20 mm", 20, thickness[:, None]),
     ]
     peer_times = []
     for what, fwhm, maps in cases:

@@ -1,6 +1,6 @@
 """Whole commands against Connectome Workbench, on CIFTI files of the HCP's 32k meshes.
 
-Usage: python benchmarks/series_speed.py [one_map] [series] [growth] [files] [frames] [FWHM ...]
+Usage: python benchmarks/series_speed.py [one_map] [series] [short] [growth] [files] [frames] [MM...]
 """
 
 import os
@@ -98,8 +98,11 @@ def series(folder, widths):
         compare(f"{FRAMES:,} frames", noise_series(folder, FRAMES), fwhm, folder, 1)
 
 
-def growth(folder, widths):
+def short(folder, widths):
     compare("120 frames", noise_series(folder, 120), 6, folder, 1)
+
+
+def growth(folder, widths):
     for count in (480, 4_800):
         seconds, gigabytes = ours([noise_series(folder, count)], 6, folder / "a.dtseries.nii")
         print(f"{count:,} frames, 6 mm: {seconds:.3g} s, {gigabytes:.2f} GB", flush=True)
@@ -133,7 +136,7 @@ def frames(folder, widths):
 
 if __name__ == "__main__":
     parts = {"one_map": one_map, "series": series, "growth": growth, "files": many_files}
-    parts["frames"] = frames
+    parts |= {"short": short, "frames": frames}
     names = [word for word in sys.argv[1:] if word in parts]
     chosen = [float(word) for word in sys.argv[1:] if word not in parts]
     with tempfile.TemporaryDirectory() as temporary:
