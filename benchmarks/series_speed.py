@@ -1,6 +1,8 @@
 """Whole commands against Connectome Workbench, on CIFTI files of the HCP's 32k meshes.
 
-Usage: python benchmarks/series_speed.py [one_map] [series] [short] [growth] [files] [frames] [MM...]
+Usage: python benchmarks/series_speed.py [PART...] [FWHM...]
+
+The parts are one_map, series, short, growth, files and frames.
 """
 
 import os
