@@ -19,11 +19,6 @@ def atlas_warp(user):
     user.task("warpAtlas").apply()
 
 
-def landmarks(user):
-    user.apply()
-    user.task("newLandmarks")
-
-
 def target_tutorial(user):
     user.scene.Clear(0)
     folder = Path(os.environ["NEUROHARMONICS_DATA"], "clinical", "patient01")
@@ -57,7 +52,6 @@ def group_cluster(user):
 
 SCENES = {
     "panel-AtlasWarp": ("AtlasWarp", atlas_warp),
-    "panel-landmarks": ("AtlasWarp", landmarks),
     "target": ("AtlasWarp", target_tutorial),
     "panel-CortexSmoothing": ("CortexSmoothing", lambda user: user.apply()),
     "panel-SphericalAnalysis": ("SphericalAnalysis", lambda user: user.apply()),

@@ -67,7 +67,7 @@ class TargetViews:
     def show_scan(self, scan: Node) -> None:
         """The whole of a scan."""
         axial, *others = map(slice_views.standard_view, slice_views.STANDARD)
-        slice_views.use_layout("scan", [[axial, layouts.grid([[view] for view in others])]])
+        slice_views.use_layout("scans", [[axial, layouts.grid([[view] for view in others])]])
         self._show_whole({scan: slice_views.standard_views()}, 0.85)
 
     def show_alignment(self, fixed: Node, moving: Node, result: Any) -> None:
@@ -81,7 +81,7 @@ class TargetViews:
             self._form.set(shownScan=result.aligned or moving)
         planes = slice_views.STANDARD
         below = [layouts.slice_view(f"Moved{each}", each, _("Moved"), "#C9A0DC") for each in planes]
-        slice_views.use_layout("scans", [[*map(slice_views.standard_view, planes)], below])
+        slice_views.use_layout("alignment", [[*map(slice_views.standard_view, planes)], below])
         rows = slice_views.standard_views(), [layouts.view(f"Moved{each}") for each in planes]
         centre = self._show_whole({fixed: rows[0], result.aligned or moving: rows[1]}, 0.6)
         cross = slice_views.add_marker(_("The same place"), [*rows[0], *rows[1]])

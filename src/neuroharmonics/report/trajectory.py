@@ -55,8 +55,9 @@ def _draw_along(axes: Any, plane: Plane, picture: TrajectoryPicture) -> None:
 def _draw_across(axes: Any, plane: Plane, picture: TrajectoryPicture) -> None:
     axes.plot(0, 0, "+", markersize=7, **_PATH)
     left, bottom = -0.44 * np.array(plane.size)
+    axes.plot([left, left + 5], [bottom] * 2, color="black", linewidth=4)
     axes.plot([left, left + 5], [bottom] * 2, color="white", linewidth=1.5)
-    axes.text(left + 6, bottom, "5 mm", color="white", fontsize=6.5, va="center")
+    axes.text(left + 6, bottom, "5 mm", color="white", fontsize=6.5, va="center", bbox=slices.BADGE)
     style = {"color": "white", "bbox": slices.BADGE, "ha": "center", "va": "top"}
     axes.text(0.5, 0.98, side_towards(plane.up), transform=axes.transAxes, **style)
     axes.title.set_fontsize(8)

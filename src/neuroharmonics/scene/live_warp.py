@@ -11,6 +11,9 @@ from neuroharmonics.warp import LandmarkWarp
 
 __all__ = ["LiveWarp"]
 
+# VTK crashes at the next event if Python collects an observer, so each is held until it is closed.
+_RUNNING: set["LiveWarp"] = set()
+
 
 class LiveWarp:
     """Refits `transform` whenever a point of either list is placed, moved or removed.
@@ -47,8 +50,10 @@ class LiveWarp:
             for node in self._lists
             for event in (node.PointModifiedEvent, node.PointAddedEvent, node.PointRemovedEvent)
         ]
+        _RUNNING.add(self)
 
     def close(self) -> None:
+        _RUNNING.discard(self)
         while self._observers:
             node, tag = self._observers.pop()
             node.RemoveObserver(tag)
