@@ -54,7 +54,6 @@ SCENES = {
     "panel-AtlasWarp": ("AtlasWarp", atlas_warp),
     "target": ("AtlasWarp", target_tutorial),
     "panel-CortexSmoothing": ("CortexSmoothing", lambda user: user.apply()),
-    "panel-SphericalAnalysis": ("SphericalAnalysis", lambda user: user.apply()),
     "panel-group": ("SphericalAnalysis", group_study),
     "panel-group-cluster": ("SphericalAnalysis", group_cluster),
 }
