@@ -51,7 +51,8 @@ def run_tests(*arguments):
         for spec in filter(None, map(importlib.util.find_spec, _PYTEST)):
             source = Path(spec.origin)
             if spec.submodule_search_locations:
-                shutil.copytree(source.parent, Path(folder, spec.name))
+                for each in (source.parent, *source.parents[1].glob(f"{spec.name}-*.dist-info")):
+                    shutil.copytree(each, Path(folder, each.name))
             else:
                 shutil.copy(source, folder)
         Path(folder, "arguments.json").write_text(json.dumps(list(map(str, arguments))))
