@@ -6,6 +6,7 @@ import pytest
 from neuroharmonics import files
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.nodes import add_label_map, add_points, add_volume, points_of
+from neuroharmonics.nodes.host import nodes_of_class
 from neuroharmonics.warp.variation import HUMAN
 
 AFIDS, ATLAS = HUMAN.labels[:32], HUMAN.places[:32]
@@ -25,7 +26,10 @@ def user(open_panel):
         atlas_landmarks=add_points(user.scene, ATLAS, "atlas", AFIDS),
         patient_landmarks=add_points(user.scene, ATLAS + SHIFT, "patient", AFIDS),
     )
-    return user
+    yield user
+    # Slicer 5.10 logs an error on closing any scene that has two segmentations.
+    for node in nodes_of_class(user.scene, "vtkMRMLSegmentationNode"):
+        user.scene.RemoveNode(node)
 
 
 def lead_dbs_folder(scene, folder, centres):
