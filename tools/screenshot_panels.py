@@ -40,13 +40,13 @@ def target_tutorial(user):
     yield "target-4-trajectory"
 
 
-def group_study(user):
+def thickness_study(user):
     mask = Path(user.widget.form.get("groupStudy_table")).with_name("cortex.txt")
     user.task("groupStudy", measure="data", fwhm_mm=10, mask=mask).apply()
 
 
-def group_cluster(user):
-    group_study(user)
+def group_study(user):
+    thickness_study(user)
     user.choose_row(0)
 
 
@@ -55,7 +55,7 @@ SCENES = {
     "target": ("AtlasWarp", target_tutorial),
     "panel-CortexSmoothing": ("CortexSmoothing", lambda user: user.apply()),
     "panel-group": ("SphericalAnalysis", group_study),
-    "panel-group-cluster": ("SphericalAnalysis", group_cluster),
+    "panel-thickness": ("SphericalAnalysis", thickness_study),
 }
 
 
