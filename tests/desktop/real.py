@@ -111,6 +111,9 @@ class Desktop:
 
     def close(self):
         slicer.util.selectModule("Data")
+        # Slicer 5.10 logs an error of its own on closing a scene with several segmentations.
+        for node in slicer.util.getNodesByClass("vtkMRMLSegmentationNode")[1:]:
+            self.scene.RemoveNode(node)
         self.scene.Clear(0)
         self._timer.stop()
 
