@@ -130,6 +130,7 @@ def test_dragging_the_marker_moves_that_landmark_alone(user):
     np.testing.assert_allclose(points_of(landmarks), expected)
 
 
+@pytest.mark.slow
 def test_no_landmark_is_confirmed_on_the_atlass_brain(user):
     carried = warp(user, atlas_image=user.widget.form.get("atlasImage")).atlas_image
     landmarks, patient = numbered_proposals(user), user.widget.form.get("patient")
@@ -203,6 +204,7 @@ def test_one_click_aligns_the_views_to_a_head_that_lies_askew(user):
     np.testing.assert_allclose(plane_of(user), [*np.diag([-1, 1, 1]), target], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_numbers_and_the_views_follow_a_dragged_line(user):
     warp(user)
     line = user.task("trajectory").apply("MarkupsLine")

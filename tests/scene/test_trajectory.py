@@ -221,6 +221,7 @@ def test_a_warp_of_another_patient_is_named(warped):
     assert "fitted to landmarks that lie elsewhere" in result.summary.notices[0]
 
 
+@pytest.mark.slow
 def test_the_command_reads_lps_lines_and_a_warps_folder(warped, command, tmp_path):
     _, landmarks, warp = warped
     save_results(warp, tmp_path / "warp")
