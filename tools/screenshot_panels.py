@@ -61,7 +61,6 @@ SCENES = {
 
 def take_pictures(folder, names):
     import slicer
-    from PIL import Image
 
     from desktop.real import Desktop
     from standin.user import User
@@ -79,12 +78,23 @@ def take_pictures(folder, names):
                     hide_folder(box)
                 path = folder / f"{picture}.png"
                 desktop.save_picture(path)
-                Image.open(path).convert("RGB").quantize(256, Image.MAXCOVERAGE, 2).save(path)
+                shrink(path)
             desktop.close()
     except Exception:
         traceback.print_exc()
         code = 1
     slicer.util.exit(code)
+
+
+def shrink(path):
+    """To 256 colours, of which enough are greys that a scan shows no steps."""
+    from PIL import Image
+
+    picture = Image.open(path).convert("RGB")
+    colours = picture.quantize(208, Image.MAXCOVERAGE, 2).getpalette()[: 3 * 208]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(colours + [round(grey * 255 / 47) for grey in range(48) for _ in "RGB"])
+    picture.quantize(palette=palette, dither=Image.NONE).save(path, optimize=True)
 
 
 def hide_folder(box):
