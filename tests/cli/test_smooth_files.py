@@ -18,6 +18,8 @@ from neuroharmonics.core.errors import Cancelled
 from neuroharmonics.laplace import heat_smooth, spline_smooth
 from neuroharmonics.mesh import Surface
 from neuroharmonics.nodes import add_model, map_of
+from neuroharmonics.nodes.models import set_map
+from neuroharmonics.nodes.regions import set_region_names
 from support.cifti_files import VOXELS, brain_models, load_cifti, save_cifti, workbench
 from support.laplace_cases import rectangle
 
@@ -94,6 +96,29 @@ def test_a_dlabel_is_a_mask_even_if_its_label_lies_on_one_side(run):
     save_cifti(Path("a.dlabel.nii"), keys, LabelAxis(["areas"], table), MODELS)
     run(f"{BOTH} a.dscalar.nii --fwhm-mm 4 --mask a.dlabel.nii --labels R_V3 --out b.dscalar.nii")
     wanted = expected(noise(2), heat, [COLUMN < 0, COLUMN < 8])
+    np.testing.assert_allclose(load_cifti("b.dscalar.nii")[0], wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_each_hemisphere_has_its_own_names_for_the_same_numbers(run, scene, side):
+    models = [files.read_model(scene, name) for name in ("lh.white.gii", "rh.white.gii")]
+    for model, letter in zip(models, "LR", strict=True):
+        set_map(model, "areas", np.where(COLUMN < 8, 1, 2))
+        set_region_names(model, "areas", {1: f"{letter}_V1", 2: f"{letter}_V2"})
+    options = {"right": models[1], "mask": "areas", "labels": [("L_V1", "R_V1")[side]]}
+    jobs.smooth_files(scene, models[0], "a.dscalar.nii", "b.dscalar.nii", fwhm_mm=4, **options)
+    wanted = expected(noise(2), heat, [(COLUMN < 8) & (each == side) for each in (0, 1)])
+    np.testing.assert_allclose(load_cifti("b.dscalar.nii")[0], wanted, atol=1e-6)
+
+
+def test_a_name_picks_every_label_that_has_it(run):
+    keys = np.zeros((len(MODELS), 1))
+    for side in (0, 1):
+        keys[ROWS[side], 0] = np.where(COLUMN[MASKS[side]] < 8, 1 + side, 0)
+    table = {key: ("Visual" if key else "none", (1, 0, 0, 1)) for key in (0, 1, 2)}
+    save_cifti(Path("a.dlabel.nii"), keys, LabelAxis(["networks"], table), MODELS)
+    run(f"{BOTH} a.dscalar.nii --fwhm-mm 4 --mask a.dlabel.nii --labels Visual --out b.dscalar.nii")
+    wanted = expected(noise(2), heat, [COLUMN < 8, COLUMN < 8])
     np.testing.assert_allclose(load_cifti("b.dscalar.nii")[0], wanted, atol=1e-6)
 
 

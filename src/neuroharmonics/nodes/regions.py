@@ -49,27 +49,38 @@ def region_of(model: Node, array: str, labels: Sequence[int | str] = ()) -> Arra
     values = map_of(model, array)
     if values.ndim != 1:
         raise InputError(f'"{array}" holds {values.shape[1]} maps. A region needs a single one.')
-    return region_in(values, region_names(model, array), labels, array)
+    return regions_in([(values, region_names(model, array))], labels, array)[0]
 
 
-def region_in(
-    values: Array, names: Mapping[int, str], labels: Sequence[int | str], array: str
-) -> Array:
-    """`region_of` for `values` (vertices,) with their `names`. Messages call them `array`."""
+def regions_in(
+    maps: Sequence[tuple[Array, Mapping[int, str]]], labels: Sequence[int | str], array: str
+) -> list[Array]:
+    """`region_of` for each hemisphere's values (vertices,) with its own names for them.
+
+    A label must be on at least one. Messages call the maps `array`.
+    """
     labels = [labels] if isinstance(labels, int | str) else labels
     if not len(labels):
-        return values > 0
-    by_name = {name.casefold(): value for value, name in names.items()}
-    inside = np.zeros(len(values), dtype=bool)
+        return [values > 0 for values, _ in maps]
+    regions = [np.zeros(len(values), dtype=bool) for values, _ in maps]
     for label in labels:
-        word = str(label).strip().casefold()
-        is_number = re.fullmatch(r"-?\d+", word) or (
-            word not in by_name and re.fullmatch(_NUMBER, word)
-        )
-        number = float(word) if is_number else by_name.get(word, np.nan)
-        if not (values == number).any():
-            present = np.unique(values[np.isfinite(values)])
-            choices = listed((names.get(int(value), f"{value:g}") for value in present), 40)
-            raise InputError(f'No vertex of "{array}" has the label "{label}". It has: {choices}.')
-        inside |= values == number
-    return inside
+        found = [np.isin(values, _numbers_of(label, names)) for values, names in maps]
+        if not any(each.any() for each in found):
+            present = dict.fromkeys(
+                names.get(int(value), f"{value:g}")
+                for values, names in maps
+                for value in np.unique(values[np.isfinite(values)])
+            )
+            raise InputError(
+                f'No vertex of "{array}" has the label "{label}". It has: {listed(present, 40)}.'
+            )
+        regions = [region | each for region, each in zip(regions, found, strict=True)]
+    return regions
+
+
+def _numbers_of(label: int | str, names: Mapping[int, str]) -> list[float]:
+    """Several numbers may share a name, as a network's parcels do."""
+    word = str(label).strip().casefold()
+    named = [float(value) for value, name in names.items() if name.casefold() == word]
+    is_number = re.fullmatch(r"-?\d+", word) or (not named and re.fullmatch(_NUMBER, word))
+    return [float(word)] if is_number else named

@@ -18,7 +18,7 @@ from neuroharmonics.files.maps.writing import notify_of_lost_voxels
 from neuroharmonics.files.origins import origin_of
 from neuroharmonics.nodes.host import Node
 from neuroharmonics.nodes.models import map_of, surface_of
-from neuroharmonics.nodes.regions import region_in, region_names
+from neuroharmonics.nodes.regions import region_names, regions_in
 from neuroharmonics.scene.smoothing.maps import require_no_labels
 
 
@@ -140,8 +140,5 @@ def masks_for(source: Source, mask: PathLike | None, labels: Sequence[int | str]
     if not mask:
         require_no_labels(labels)
         return own
-    maps = map_on_each(source, mask, "The mask")
-    names = {value: name for each in maps for value, name in each.names.items()}
-    values = np.concatenate([each.values[:, 0] for each in maps])
-    inside = region_in(values, names, labels, Path(mask).name)
-    return [a & b for a, b in zip(own, np.split(inside, [len(own[0])]), strict=False)]
+    maps = [(each.values[:, 0], each.names) for each in map_on_each(source, mask, "The mask")]
+    return [a & b for a, b in zip(own, regions_in(maps, labels, Path(mask).name), strict=True)]
