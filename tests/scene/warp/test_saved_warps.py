@@ -14,7 +14,8 @@ from neuroharmonics.nodes.transforms import to_vtk_matrix
 from neuroharmonics.nodes.volumes import labels_of
 from neuroharmonics.scene import save_results, saving
 from neuroharmonics.scene.warp import carry_nodes, fit_warp, load_warp, warp_atlas, warp_of
-from support import scans
+from neuroharmonics.scene.warp.record import remember_file
+from support import dicom_files, scans
 from support.landmarks import STN
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuroharmonics.core.notices.Notice")
@@ -168,3 +169,11 @@ def test_the_atlas_is_shown_on_a_scan_that_lies_under_its_alignment(scene, lists
     )
     (on_t2,) = carry_nodes(scene, warp.transform, labels, to="patient", reference=t2).nodes
     assert np.mean(volume_of(on_t2).values != volume_of(warp.atlas).values) < 1e-5
+
+
+def test_a_warp_remembers_which_series_of_a_dicom_folder_it_was_made_on(scene, lists, tmp_path):
+    for number in (4, 5):
+        dicom_files.write_series(tmp_path / "study", SeriesNumber=number)
+    series = tmp_path / "study#2"
+    patient = remember_file(files.read_volume(scene, series), series)
+    assert warp_of(warp_atlas(scene, *lists, patient=patient)).patient_file == series

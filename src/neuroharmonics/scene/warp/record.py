@@ -89,7 +89,7 @@ def warp_from(record: Record) -> StoredWarp:
     with _sound(record):
         structures = tuple(map(_structure_from, record.get("structures", ())))
         scan = Path(record["patient_file"]) if record.get("patient_file") else None
-    there = scan is not None and Path(split_part(scan)[0]).exists()
+    there = scan is not None and Path(split_part(scan, folders=True)[0]).exists()
     return StoredWarp(fit, structures, scan if there else None)
 
 
