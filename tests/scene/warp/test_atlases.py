@@ -16,7 +16,7 @@ from neuroharmonics.scene import save_results
 from neuroharmonics.scene.warp import load_atlas, load_warp, warp_atlas
 from neuroharmonics.scene.warp.layers import layers_of
 from neuroharmonics.warp.probabilities import holds_amounts
-from support import real_data, scans
+from support import dicom_files, real_data, scans
 from support.landmarks import AFIDS, ATLAS, STN
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuroharmonics.core.notices.Notice")
@@ -261,3 +261,11 @@ def test_three_landmarks_carry_an_atlas_without_a_warning(scene, labels):
     np.testing.assert_allclose(centres(result.targets), apply_affine(MOTION, STN), atol=0.15)
     moved = transform_points(result.transform.GetTransformToParent(), ATLAS)
     np.testing.assert_allclose(moved, apply_affine(MOTION, ATLAS), atol=0.01)
+
+
+def test_a_folder_of_dicom_is_one_atlas(scene, tmp_path):
+    labels = (dicom_files.PIXELS > 400).astype(np.uint16)
+    dicom_files.write_series(tmp_path / "labels", labels)
+    (node,) = load_atlas(scene, tmp_path / "labels").nodes
+    np.testing.assert_array_equal(volume_of(node).values, labels)
+    np.testing.assert_allclose(volume_of(node).ijk_to_ras, dicom_files.IJK_TO_RAS, atol=1e-4)

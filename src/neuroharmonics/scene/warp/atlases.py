@@ -228,6 +228,8 @@ def _files(path: Path) -> list[Path]:
     sided = [each for each in sorted(path.iterdir()) if each.name.lower() in _SIDE_FOLDERS]
     folders = [each for each in sided if each.is_dir()] or [path]
     images = [f for each in folders for f in sorted(each.iterdir()) if _IMAGE.fullmatch(f.name)]
+    if not images and files.identify(path):  # DICOM
+        return [path]
     if not images:
         raise InputError(
             f"{path} holds no NIfTI, NRRD or MGZ file, nor do folders lh and rh in it. Name the "
