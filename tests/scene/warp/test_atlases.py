@@ -14,6 +14,7 @@ from neuroharmonics.nodes import add_label_map, add_points, add_volume, volume_o
 from neuroharmonics.nodes.transforms import transform_points
 from neuroharmonics.scene import save_results
 from neuroharmonics.scene.warp import load_atlas, load_warp, warp_atlas
+from neuroharmonics.scene.warp.atlases import atlas_of
 from neuroharmonics.scene.warp.layers import layers_of
 from neuroharmonics.warp.probabilities import holds_amounts
 from support import dicom_files, real_data, scans
@@ -269,3 +270,12 @@ def test_a_folder_of_dicom_is_one_atlas(scene, tmp_path):
     (node,) = load_atlas(scene, tmp_path / "labels").nodes
     np.testing.assert_array_equal(volume_of(node).values, labels)
     np.testing.assert_allclose(volume_of(node).ijk_to_ras, dicom_files.IJK_TO_RAS, atol=1e-4)
+
+
+def test_a_file_keeps_its_own_side_in_the_other_sides_folder(scene, tmp_path):
+    (tmp_path / "lh").mkdir()
+    mask = nibabel.Nifti1Image(np.pad(np.ones((3, 3, 3), np.uint8), 2), np.eye(4))
+    for name in ("GPi", "STN_right"):
+        nibabel.save(mask, tmp_path / "lh" / f"{name}.nii")
+    found = atlas_of(load_atlas(scene, tmp_path).nodes).structures
+    assert [(each.name, each.side) for each in found] == [("Left GPi", -1), ("STN_right", 1)]

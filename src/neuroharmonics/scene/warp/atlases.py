@@ -242,7 +242,8 @@ def _read(scene: Scene, path: Path, table: Path | None, values: str) -> Iterator
     name, side = bare_name(path), _SIDE_FOLDERS.get(path.absolute().parent.name.lower(), 0)
 
     def named(node: Node, own: str, holds: str) -> Node:
-        if side and side_in(own) != side:
+        # "Left STN_right" would give no side, and so would not be checked.
+        if side and side_in(own) != side and not side_in(own, letters=False):
             own = f"{SIDE_NAMES[side].title()} {own}"
             node.SetName(own)
         node.SetAttribute(_NAME, own)  # the scene may have had to change the node's
