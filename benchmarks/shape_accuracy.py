@@ -26,12 +26,13 @@ from support.hippocampi import PLACES, Bulge, moved, read_hippocampi, save_cohor
 GROUPS = np.arange(60) % 2
 HEAD = next(iter(PLACES))
 BULGES = [
-    *(Bulge(place) for place in PLACES),
+    *(Bulge(place) for place in list(PLACES)[:4]),
     Bulge(HEAD, soft=True),
     Bulge(HEAD, -2),
     Bulge(HEAD, 2, 4),
     Bulge(HEAD, 1),
     Bulge(HEAD, 1, 4),
+    Bulge("inner side of the body"),
 ]
 
 

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from neuroharmonics.core.arrays import Array, best_rotations
 from neuroharmonics.mesh import Surface
 
 _MOST_ROUNDS = 20
 _MOST_CANDIDATES = 200
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 5
+_FADING = 4  # the power of its variance by which a place loses weight
+_SLIDING = 0.05  # what a distance along the surface counts for, beside one across it
 
 
 def most_central(offsets: Array) -> int:
@@ -115,27 +118,42 @@ class Aligned:
 
 
 def align_points(points: Array, triangles: Array, scales: Array) -> Aligned:
-    """Least squares over the mean's area, after scaling each subject about its centre by `scales`.
+    """Each subject scaled about its centre by `scales`, and moved rigidly onto the mean.
 
-    A place counts for less the more the subjects vary there along the normal. Otherwise a bulge
-    would push its subject aside, and appear again as a dent elsewhere. The mean lies at the average
-    of the centres, in the average of the orientations.
+    The mean lies at the average of the centres, in the average of the orientations. `poses` are
+    those of least squares over its area, which `_steadied` then adjusts.
     """
     areas = np.mean([Surface(own, triangles).vertex_areas for own in points], axis=0)
-    aligned = _aligned(points, triangles, scales, areas)
-    for _ in range(_REWEIGHTINGS):
-        mean = aligned.mean
-        heights = np.einsum("nvi,vi->nv", aligned.points - mean.points, mean.vertex_normals)
-        variances = np.mean(heights**2, axis=0)
-        floor = 0.05 * np.average(variances, weights=areas) + 1e-12 * mean.area
-        aligned = _aligned(points, triangles, scales, areas / (variances + floor))
-    return aligned
-
-
-def _aligned(points: Array, triangles: Array, scales: Array, weights: Array) -> Aligned:
-    weights = weights / weights.sum()
+    weights = areas / areas.sum()
     centres = weights @ points
     offsets = (points - centres[:, None]) * scales[:, None, None]
     poses = ShapeAverage.of(centres, offsets * np.sqrt(weights)[:, None])
-    aligned = offsets @ np.array(poses.rotations) + centres.mean(axis=0)
+    aligned = _steadied(offsets @ np.array(poses.rotations), triangles) + centres.mean(axis=0)
     return Aligned(aligned, Surface(aligned.mean(axis=0), triangles), poses)
+
+
+def _steadied(points: Array, triangles: Array) -> Array:
+    """Roughly aligned, centred `points` (n, v, 3), aligned on the places where they vary least.
+
+    Under least squares a bulge pushes its subject aside, and comes back as a dent opposite. So
+    only the steadier half of the surface has full weight, and sliding along the surface counts for
+    little, since a bulge drags the correspondence too. Growth of the whole is fitted alongside and
+    not applied: otherwise a larger subject would be laid flush with one side of the mean.
+    """
+    mean = Surface(points.mean(axis=0), triangles)
+    normals, areas, places = mean.vertex_normals, mean.vertex_areas, mean.points
+    # Eight fields (8, v, 3): three shifts, three turns, a scaling and an even swelling.
+    axes = np.broadcast_to(np.eye(3)[:, None], (3, *places.shape))
+    fields = np.concatenate([axes, np.cross(axes, places), [places, normals]])
+    across = np.einsum("kvi,vi->kv", fields, normals)
+    moves = points - places
+    heights, weights = np.einsum("nvi,vi->nv", moves, normals), areas
+    for _ in range(_REWEIGHTINGS + 1):
+        flat = (fields * (_SLIDING * weights)[:, None]).reshape(8, -1)
+        matrix = (across * weights) @ across.T + flat @ fields.reshape(8, -1).T
+        sums = heights @ (across * weights).T + moves.reshape(len(moves), -1) @ flat.T
+        amounts = sums @ np.linalg.pinv(matrix, 1e-10, hermitian=True)
+        variances = np.mean((heights - amounts @ across) ** 2, axis=0) + 1e-12 * mean.area
+        weights = areas * np.minimum(np.median(variances) / variances, 1) ** _FADING
+    turns = Rotation.from_rotvec(amounts[:, 3:6]).as_matrix()
+    return np.asarray((points - amounts[:, None, :3]) @ turns)

@@ -66,7 +66,7 @@ def method_text(plan: Plan, recipe: Recipe, fwhm_on_mean: float) -> str:
             recipe.common is not None and not plan.harmonic,
             "They were then resampled onto a common mesh through each subject's sphere.",
         ),
-        (plan.measure in OF_POSITIONS, "Subjects were aligned rigidly to their mean shape."),
+        (plan.measure in OF_POSITIONS, "Subjects were aligned rigidly to their mean, on the places where they varied least."),
         (settings.remove_size, "Each was scaled to the group's mean size."),
         (plan.measure != "data", _MEASURES[plan.measure]),
         (fwhm_on_mean, f"It was smoothed along the mean shape to {fwhm_on_mean:g} mm FWHM."),
@@ -96,8 +96,8 @@ def remarks_on(plan: Plan) -> list[str]:
         ),
         (
             of_positions,
-            "Aligning shares a large local difference out: a little of it, with the other sign, "
-            "appears elsewhere.",
+            "Subjects were aligned on the half of the surface where they vary least. A difference "
+            "that covers much of the surface, such as a bend, is seen relative to that half.",
         ),
     ]
     return [text for applies, text in remarks if applies]
