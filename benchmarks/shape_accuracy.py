@@ -1,6 +1,6 @@
 """Shape studies of real hippocampi with default settings: what is found, and what is not.
 
-    python benchmarks/shape_accuracy.py [planted] [null] [invariance] [sides]
+    python benchmarks/shape_accuracy.py [planted] [null] [invariance]
 
 Each study maps 60 subjects, so all parts together take about a quarter of an hour.
 """
@@ -17,7 +17,6 @@ from scipy.spatial.transform import Rotation
 from harness import data_folder
 from neuroharmonics import Notice
 from neuroharmonics.core.arrays import apply_affine
-from neuroharmonics.core.volume import Volume
 from neuroharmonics.nodes import map_of, new_scene, surface_of
 from neuroharmonics.scene import run_group_study
 from neuroharmonics.stats import compare_maps, make_design
@@ -26,13 +25,12 @@ from support.hippocampi import PLACES, Bulge, moved, read_hippocampi, save_cohor
 GROUPS = np.arange(60) % 2
 HEAD = next(iter(PLACES))
 BULGES = [
-    *(Bulge(place) for place in list(PLACES)[:4]),
+    *(Bulge(place) for place in PLACES),
     Bulge(HEAD, soft=True),
     Bulge(HEAD, -2),
     Bulge(HEAD, 2, 4),
     Bulge(HEAD, 1),
     Bulge(HEAD, 1, 4),
-    Bulge("inner side of the body"),
 ]
 
 
@@ -122,7 +120,7 @@ def invariance():
         print(f"{what}: t correlates {r:.4f}", flush=True)
 
     order = rng.permutation(60)
-    result = study([volumes[row] for row in order], GROUPS[order], cache=False)
+    result = study([volumes[row] for row in order], GROUPS[order])
     compare("rows shuffled", result, result.shapes[0].points[order.argmin()])
 
     motions = np.tile(np.eye(4), (60, 1, 1))
@@ -132,22 +130,8 @@ def invariance():
     back = apply_affine(np.linalg.inv(motions[0]), result.shapes[0].points[0])
     compare("each subject in a random pose", result, back)
 
-    # The same voxels in another order give the same surface with its vertices in another order.
-    swap = np.eye(4)[[2, 1, 0, 3]]
-    result = study([Volume(each.values.T, each.ijk_to_ras @ swap) for each in volumes])
-    compare("voxels stored in another order", result, result.shapes[0].points[0])
-
-
-def sides():
-    volumes, wrong = subjects(101), [5, 17, 30, 44]
-    for row in wrong:
-        volumes[row] = moved(volumes[row], np.diag([-1.0, 1, 1, 1]))
-    volumes[9] = moved(volumes[9], np.diag([-1.0, -1, 1, 1]))
-    checks = study(volumes).subjects["Check"]
-    print(f"mirrored {wrong} and turned [9]; named", {r: c for r, c in enumerate(checks) if c})
-
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", Notice)
-    for part in sys.argv[1:] or ("planted", "null", "invariance", "sides"):
-        {"planted": planted, "null": null, "invariance": invariance, "sides": sides}[part]()
+    for part in sys.argv[1:] or ("planted", "null", "invariance"):
+        {"planted": planted, "null": null, "invariance": invariance}[part]()

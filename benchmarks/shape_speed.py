@@ -1,11 +1,11 @@
 """The time and memory of a shape study of 60 real hippocampi, from label maps to its report."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +34,5 @@ with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     table = save_cohort(folder, read_hippocampi(data_folder(), range(60)), group=np.arange(60) % 2)
     words = ["group", table, "--label", "1", "2", "--test", "group", "--cache", folder / "cache"]
-    for what in ("first run", "from the cache"):
-        seconds, gigabytes = timed(partial(run, *words, "--out", folder / what))
-        print(f"{what}: {seconds:.0f} s, {gigabytes:.2f} GB", flush=True)
+    seconds, gigabytes = timed(lambda: run(*words, "--out", folder / "result"))
+    print(f"{seconds:.0f} s, {gigabytes:.2f} GB; {sum(os.times()[2:4]):.0f} s of processor time")

@@ -50,12 +50,23 @@ def group_study(user):
     user.choose_row(0)
 
 
+def shape_study(user):
+    user.task("groupStudy").apply()
+
+
+def shape_slider(user):
+    shape_study(user)
+    user.task("morphShape").fill(shapeSlider=2.0)
+
+
 SCENES = {
     "panel-AtlasWarp": ("AtlasWarp", atlas_warp),
     "target": ("AtlasWarp", target_tutorial),
     "panel-CortexSmoothing": ("CortexSmoothing", lambda user: user.apply()),
     "panel-group": ("SphericalAnalysis", group_study),
     "panel-thickness": ("SphericalAnalysis", thickness_study),
+    "panel-shape": ("SphericalAnalysis", shape_study),
+    "panel-shape-slider": ("SphericalAnalysis", shape_slider),
 }
 
 

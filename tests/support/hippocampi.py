@@ -18,7 +18,6 @@ PLACES = {
     "underside of the body": (0.45, (0, 0, -1)),
     "outer side of the body": (0.5, (1, 0, 0)),
     "top of the tail": (0.22, (0, 0, 1)),
-    "inner side of the body": (0.45, (-1, 0, 0)),
 }
 
 

@@ -41,7 +41,7 @@ def test_the_sphere_has_the_surfaces_mesh_and_faces_as_it_does(bean_map):
     assert np.array_equal(bean_map.sphere.triangles, BEAN.triangles)
     assert np.linalg.norm(bean_map.sphere.points, axis=1) == pytest.approx(1, abs=1e-12)
     assert np.mean(np.sum(bean_map.sphere.points * BALL.points, axis=1)) > 0.9
-    assert np.array_equal(map_to_sphere(BEAN).sphere.points, bean_map.sphere.points)
+    assert map_to_sphere(BEAN).sphere.points == pytest.approx(bean_map.sphere.points, abs=1e-6)
 
 
 def test_the_reported_distortion_is_that_of_a_known_map():

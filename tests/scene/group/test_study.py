@@ -85,7 +85,7 @@ def test_values_outside_the_mask_or_missing_do_not_leak(study, tmp_path, options
     mask[FRONT] = False
     assert np.array_equal(np.isfinite(map_of(result.model, "p_rft")), mask)
     assert np.abs(result.values[:, mask].T - 2 - np.arange(20) ** 0.5).max() < 1e-5
-    assert said(result, "row 5 lacks the most")
+    assert said(result, "row 5 (s4.vtp) lacks the most")
 
 
 def test_a_mask_narrower_than_the_kernel_is_still_tested(study, tmp_path):

@@ -60,13 +60,16 @@ def method_text(plan: Plan, recipe: Recipe, fwhm_on_mean: float) -> str:
         ),
         (
             plan.measure == "data" and not plan.harmonic and not recipe.fwhm,
-            "Maps were not smoothed.",
+            "Maps were used as given, with no further smoothing.",
         ),
         (
             recipe.common is not None and not plan.harmonic,
             "They were then resampled onto a common mesh through each subject's sphere.",
         ),
-        (plan.measure in OF_POSITIONS, "Subjects were aligned rigidly to their mean, on the places where they varied least."),
+        (
+            plan.measure in OF_POSITIONS,
+            "Subjects were aligned rigidly to their mean, on the places where they varied least.",
+        ),
         (settings.remove_size, "Each was scaled to the group's mean size."),
         (plan.measure != "data", _MEASURES[plan.measure]),
         (fwhm_on_mean, f"It was smoothed along the mean shape to {fwhm_on_mean:g} mm FWHM."),

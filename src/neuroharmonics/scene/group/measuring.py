@@ -213,7 +213,7 @@ def _harmonic_average(
     scales = _scales(plan, (evaluator.values(Coefficients(each)) for each in weighted), triangles)
     poses = ShapeAverage.of(weighted[:, 0], weighted[:, 1:] * scales[:, None, None])
     mean = Coefficients(np.vstack(poses.mean(align)))
-    values *= scales[:, None] ** 2
+    values *= scales[:, None] ** (3 if plan.measure == "volume" else 2)
     if plan.measure == "area":
         values /= evaluator.area_element(mean)
         values -= 1

@@ -159,5 +159,6 @@ def _lost_vertices(plan: Plan, of_vertex: Array, of_subject: Array) -> tuple[Arr
     )
     if own[worst] <= 5 * np.quantile(own, 0.75):
         return lost, [text]
-    notify(f"{text} The subject in row {worst + 1} lacks the most: {own[worst]:,}. Check its map.")
+    where = plan.table.describe([worst])
+    notify(f"{text} The subject in {where} lacks the most: {own[worst]:,}. Check its map.")
     return lost, []
