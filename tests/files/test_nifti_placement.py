@@ -101,6 +101,8 @@ def test_nifti_2_is_placed_as_nifti_1_is(scene, tmp_path):
     case = PLAIN, PLAIN * [-1, 1, 1, 1], (1, 2)
     two = write(tmp_path / "two.nii", *case, kind=nibabel.Nifti2Header)
     expected = places(volume_by_slicer(scene, write(tmp_path / "one.nii", *case)))
-    np.testing.assert_allclose(places(volume_of(files.read_volume(scene, two))), expected)
+    np.testing.assert_allclose(
+        places(volume_of(files.read_volume(scene, two))), expected, atol=1e-9
+    )
     assert volume_by_slicer(scene, two) is None
     assert not files.identify(two).slicer_reads

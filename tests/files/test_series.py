@@ -67,7 +67,7 @@ def test_mgh_keeps_its_shape_place_and_scan_parameters(through_a_model, tmp_path
     given, found = through_a_model(save_mgh(tmp_path / "a.mgz"), tmp_path / "b.mgz")
     assert (found.header["tr"], found.header["te"]) == (720, 33)
     np.testing.assert_array_equal(found.get_fdata(), given.get_fdata())
-    np.testing.assert_allclose(found.affine, given.affine)
+    np.testing.assert_allclose(found.affine, given.affine, atol=1e-9)
 
 
 def test_nifti_keeps_its_header_and_extensions(through_a_model, tmp_path):

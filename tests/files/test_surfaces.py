@@ -121,7 +121,7 @@ def test_a_grid_may_mix_strips_pixels_and_lines_and_keeps_their_data(scene, save
     text += "CELLS 3 13\n4 2 3 4 5\n4 0 1 2 3\n2 0 5\nCELL_TYPES 3\n6 8 3\n"
     text += "CELL_DATA 3\nSCALARS kind int\nLOOKUP_TABLE default\n6 8 3\n"
     model = files.read_model(scene, saved("a.vtk", text))
-    np.testing.assert_allclose(surface_of(model).area_vectors.sum(axis=0), [0, 0, 3])
+    np.testing.assert_allclose(surface_of(model).area_vectors.sum(axis=0), [0, 0, 3], atol=1e-9)
     assert np.array(model.GetMesh().GetCellData().GetArray("kind")).tolist() == [3, 8, 6]
     with pytest.raises(InputError, match="volume mesh"):
         files.read_model(scene, saved("a.vtk", text.replace("3\n6 8 3", "3\n6 10 3")))

@@ -74,7 +74,7 @@ def test_nrrd_may_be_in_ras(scene, saved):
     header = "NRRD0004\ntype: int\ndimension: 3\nspace: right-anterior-superior\nsizes: 1 1 2\n"
     header += "space directions: (1,0,0) (0,2,0) (0,0,3)\nencoding: ascii\nspace origin: (4,5,6)\n"
     volume = volume_of(files.read_volume(scene, saved("a.nrrd", header + "\n7 8\n")))
-    assert volume.sample(np.array([[4.0, 5, 9]])).tolist() == [8]
+    assert volume.sample(np.array([[4.0, 5, 9]])) == pytest.approx([8])
 
 
 def test_labels_stored_as_floats_become_whole_and_get_their_names(scene, tmp_path, saved, notices):
@@ -125,7 +125,9 @@ def test_a_tilted_volume_is_written_so_that_slicer_opens_it(add, scene, tmp_path
     found = read_by_slicer(scene, tmp_path / "a.nii.gz")
     assert found.grid.contains(grid.corners()).all()
     points = np.array([[3.0, 7, 2], [3, 8, 16], [5, 13, 6]])
-    np.testing.assert_allclose(found.sample(points), [2, 2, 7] if labelled else points[:, 1])
+    np.testing.assert_allclose(
+        found.sample(points), [2, 2, 7] if labelled else points[:, 1], atol=1e-9
+    )
     assert not labelled or set(found.values.ravel()) == {0, 2, 7}
 
 

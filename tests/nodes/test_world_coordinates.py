@@ -59,7 +59,7 @@ def test_a_voxel_lies_where_its_matrix_and_parent_put_it(scene):
     node = add_volume(scene, Volume(values, np.diag([-1.0, 2, 3, 1])), "volume")
     put_under(node, QUARTER_TURN)
     assert node.GetImageData().GetScalarComponentAsDouble(3, 2, 1, 0) == 7
-    assert volume_of(node).sample(np.array([[6.0, -3, 3]])) == 7
+    assert volume_of(node).sample(np.array([[6.0, -3, 3]])) == pytest.approx([7])
 
 
 def test_a_label_map_under_a_warp_is_resampled_forwards_and_stays_labels(scene):

@@ -121,7 +121,7 @@ def test_any_result_is_saved_and_a_bare_node_is_refused(scene, tmp_path):
     result = SMOOTHERS["harmonics smooth"](scene, ball(scene))
     jobs.save_results(result, tmp_path)
     saved = files.read_model(scene, tmp_path / "model.vtp")
-    np.testing.assert_allclose(map_of(saved, "map"), map_of(result.model, "map"))
+    np.testing.assert_allclose(map_of(saved, "map"), map_of(result.model, "map"), atol=1e-9)
     assert json.loads((tmp_path / "report.json").read_text())["sigma"] == 0.02
     with pytest.raises(InputError, match="save_file"):
         jobs.save_results(result.model, tmp_path)

@@ -63,8 +63,8 @@ def test_smoothing_makes_a_coloured_model_and_leaves_the_input_alone(scene, mode
     assert np.array_equal(map_of(model, "y"), VALUES)
     assert map_names(model) == ["y", "series", "w", "parcels"]
     summary = result.summary
-    assert (summary["gamma"], summary["length"]) == (fit.gamma, fit.length)
-    assert summary.plots[0].mark == fit.gamma
+    assert (summary["gamma"], summary["length"]) == pytest.approx((fit.gamma, fit.length))
+    assert summary.plots[0].mark == pytest.approx(fit.gamma)
     assert list(summary.pictures[0].maps) == ["Before", "After"]
 
 

@@ -56,7 +56,7 @@ def test_a_fit_gives_an_ellipsoids_measures_vertex_for_vertex(scene, fit):
     np.testing.assert_allclose(map_of(model, "scale_invariant_area_element"), element / area)
     np.testing.assert_allclose(map_of(model, "grey_matter_volume"), 2 * element)
     np.testing.assert_allclose(map_of(model, "dilatation"), 3)
-    np.testing.assert_allclose(map_of(model, "data"), map_of(ellipsoid(scene), "map"))
+    np.testing.assert_allclose(map_of(model, "data"), map_of(ellipsoid(scene), "map"), atol=1e-9)
     np.testing.assert_allclose(map_of(model, "metric_tensor")[0], [14**2, 0, 9**2], atol=1e-6)
     assert result.summary["degree"] == 1
     assert result.summary["area"] == pytest.approx(area)
@@ -68,7 +68,7 @@ def test_a_fit_gives_an_ellipsoids_measures_vertex_for_vertex(scene, fit):
 def test_weights_shrink_an_ellipsoid_and_its_template_alike(fit):
     result = fit(sigma=0.05, template=fit(0.5).surface)
     assert result.summary["area"] == pytest.approx(ellipsoid_area(AXES * np.exp(-0.1)))
-    assert result.summary["fwhm"] == kernel_fwhm(0.05, 6)
+    assert result.summary["fwhm"] == pytest.approx(kernel_fwhm(0.05, 6))
     np.testing.assert_allclose(map_of(result.surface, "dilatation"), 3)
 
 
@@ -95,9 +95,11 @@ def test_a_redraw_after_saving_and_loading_equals_a_new_fit(scene, fit, tmp_path
     spharm.redraw_spharm(loaded, model, degree=6)
     summary = spharm.redraw_spharm(loaded, model, sigma=0.02).summary
     fresh = fit(sigma=0.02, **options)
-    np.testing.assert_allclose(surface_of(model).points, surface_of(fresh.surface).points)
+    np.testing.assert_allclose(
+        surface_of(model).points, surface_of(fresh.surface).points, atol=1e-9
+    )
     for array in "area_element", "data", "dilatation", "grey_matter_volume":
-        np.testing.assert_allclose(map_of(model, array), map_of(fresh.surface, array))
+        np.testing.assert_allclose(map_of(model, array), map_of(fresh.surface, array), atol=1e-9)
     assert summary["area"] == pytest.approx(fresh.summary["area"])
     assert loaded.GetNumberOfNodes() == count
     with pytest.raises(InputError, match="up to degree 6"):

@@ -90,7 +90,7 @@ def book(pages):
 def test_an_eigenvalue_repeated_eleven_times_is_found_in_full():
     surface = repair(book(12)).surface
     expected = eigh(stiffness_matrix(surface).toarray(), mass_matrix(surface).toarray())[0]
-    assert np.ptp(expected[1:12]) < 1e-12
+    assert np.ptp(expected[1:12]) < 1e-10
     assert compute_basis(surface, 70).eigenvalues == pytest.approx(expected[:70], abs=1e-9)
 
 

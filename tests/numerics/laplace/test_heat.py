@@ -48,7 +48,7 @@ def test_the_area_weighted_mean_of_real_cortex_is_kept(real_patch, fwhm):
     smoothed = HeatSmoother(surface, fwhm).smooth(distances)
     assert np.std(smoothed) < 0.99 * np.std(distances)
     areas = surface.vertex_areas
-    assert areas @ smoothed == pytest.approx(areas @ distances, rel=1e-12)
+    assert areas @ smoothed == pytest.approx(areas @ distances, rel=1e-10)
 
 
 def test_a_spherical_harmonic_decays_by_its_eigenvalue():

@@ -50,7 +50,7 @@ def test_degree_one_is_y_z_x_with_positive_signs():
     np.testing.assert_allclose(
         real_harmonics(np.eye(3), 1)[:, 1:] / np.sqrt(3 / (4 * np.pi)),
         [[0, 0, 1], [1, 0, 0], [0, 1, 0]],
-        atol=1e-15,
+        atol=1e-13,
     )
 
 

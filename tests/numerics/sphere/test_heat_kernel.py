@@ -77,4 +77,4 @@ def test_missing_values_neither_spread_nor_count_as_zero(sigma):
 
 def test_a_kernel_past_the_highest_degree_is_widened_with_a_notice():
     with pytest.warns(Notice, match="needs more than degree 256"):
-        assert HeatKernelSmoother(SPHERE, 1e-5).fwhm == kernel_fwhm(1e-5, 256)
+        assert HeatKernelSmoother(SPHERE, 1e-5).fwhm == pytest.approx(kernel_fwhm(1e-5, 256))

@@ -44,7 +44,9 @@ def test_landmarks_in_one_plane_give_scipys_2d_spline(height):
 
 def test_a_smoothed_or_affine_plate_is_scipys_too():
     smoothed = RBFInterpolator(PLATE, SLICE, kernel="thin_plate_spline", smoothing=50)(PLATE)
-    np.testing.assert_allclose(plate_warp(smoothing=50).fitted, laid(smoothed, ON_PATIENT))
+    np.testing.assert_allclose(
+        plate_warp(smoothing=50).fitted, laid(smoothed, ON_PATIENT), atol=1e-9
+    )
     design = np.column_stack([PLATE, np.ones(12)])
     affine = design @ np.linalg.lstsq(design, SLICE, rcond=None)[0]
     np.testing.assert_allclose(

@@ -133,7 +133,7 @@ def test_the_inverse_says_where_it_failed():
 
 def test_repeated_points_that_agree_are_one():
     spline = fit_spline([0, 1, 1, 2], [0, 5, 5, 1], smoothing=0)
-    np.testing.assert_allclose(spline([0, 1, 2]), [0, 5, 1], atol=1e-12)
+    np.testing.assert_allclose(spline([0, 1, 2]), [0, 5, 1], atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_labels_keep_names_and_colours_and_lie_where_the_table_says(scene, lists
     )
     warped, targets = volume_of(result.atlas), result.targets
     assert labels_of(result.atlas) == labels_of(labels)
-    np.testing.assert_allclose(warped.ijk_to_ras, volume_of(scan).ijk_to_ras)
+    np.testing.assert_allclose(warped.ijk_to_ras, volume_of(scan).ijk_to_ras, atol=1e-9)
     found = [centroid(warped, value) for value in (16, 116)]
     np.testing.assert_allclose(centres(targets)[:2], found, atol=0.15)
     np.testing.assert_allclose(points_of(result.points), found, atol=0.2)

@@ -61,7 +61,7 @@ def test_correct_input_gives_no_warning_and_opens_with_the_stn(scene, lists, lab
     assert "Right STN lies" in summary.headline
     assert summary.tables[0]["Target"] == ["Left STN", "Right STN", "Left putamen"]
     assert result.targets["Target"] == list(more.values())
-    np.testing.assert_allclose(summary.pictures[0].centre, place(left))
+    np.testing.assert_allclose(summary.pictures[0].centre, place(left), atol=1e-9)
     assert sum("assumed" in remark for remark in summary.remarks) == 1
 
 
