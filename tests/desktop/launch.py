@@ -33,6 +33,8 @@ def run_slicer(*arguments, environment=None, seconds=3600):
     # Slicer has a Python and a Qt of its own, and its BLAS is left as users have it.
     foreign = ("PYTHON", "PYTEST", "QT_", "OPENBLAS_NUM_THREADS")
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
+    # On Linux it would otherwise yield to every other test process.
+    inherited.setdefault("SLICER_BACKGROUND_THREAD_PRIORITY", "0")
     return subprocess.run(
         list(map(str, command)),
         env=inherited | (environment or {}),

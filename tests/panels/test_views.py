@@ -201,6 +201,7 @@ def test_masked_cortex_is_grey_also_after_reloading(user, layouts, views, tmp_pa
     assert vtk_to_numpy(display.GetOutputMesh().GetPointData().GetArray("height")).min() >= 0.5
 
 
+@pytest.mark.slow
 def test_a_group_result_turns_to_the_chosen_cluster(open_panel, layouts, views):
     from neuroharmonics.nodes.tables import row_of
 

@@ -15,7 +15,7 @@ import slicer
 LAYOUT_ID = 7301
 
 _TAG = "NeuroHarmonicsLayout"
-_CAPTION = "NeuroHarmonics.Caption"
+_CAPTION = "NeuroHarmonics.Caption"  # as in nodes.cameras, which is too heavy for start-up
 _KEPT_OUT = "NeuroHarmonics.KeptOut"
 _PROP = "NeuroHarmonics.OnlyForTheLayout"
 
