@@ -25,7 +25,13 @@ from neuroharmonics.stats.measures import Recipe, Subject, measure_subject
 from neuroharmonics.stats.simulation import Simulator
 
 POPULATION, SIZES, PERMUTATIONS = 600, (12, 16), 199
-TESTS = ("random field peaks", "permutation", "random field clusters", "FDR", "clusters as in SurfStat")
+TESTS = (
+    "random field peaks",
+    "permutation",
+    "random field clusters",
+    "FDR",
+    "clusters as in SurfStat",
+)
 
 
 def sample_cortex(level):
@@ -57,7 +63,13 @@ def false_positives(mesh, values, ages, mask, cohorts):
             columns = {"group": older.astype(int), "age": ages[chosen]}
             design = make_design(columns, "group", covariates=["age"])
             found = compare_maps(
-                mesh, values[chosen], design, mask=mask, permutations=PERMUTATIONS, seed=index, variance="equal"
+                mesh,
+                values[chosen],
+                design,
+                mask=mask,
+                permutations=PERMUTATIONS,
+                seed=index,
+                variance="equal",
             )
         maps = found.p_rft, found.p_permutation, found.p_cluster_rft, found.q_fdr
         largest = found.vertex_resels[found.clusters == 1].sum()

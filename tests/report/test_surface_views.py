@@ -24,7 +24,7 @@ def test_other_shapes_have_no_side():
     assert hemispheres(Surface(ball.points * [35, 85, 60] - 40, ball.triangles)) == {}
 
 
-@pytest.mark.parametrize(("middle", "sides"), [(3, {"left": 1, "right": 0}), (128, {})])
+@pytest.mark.parametrize(("middle", "sides"), [(3, {"left": 1, "right": 0}), (-20, {}), (128, {})])
 def test_a_pair_has_sides_only_about_the_origin(middle, sides):
     ball = icosphere(1)
     points = np.vstack([9 * ball.points + [middle + x, 0, 0] for x in (12, -12)])

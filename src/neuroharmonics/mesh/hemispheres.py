@@ -13,8 +13,8 @@ def hemispheres(surface: Surface) -> dict[str, Array]:
     """The vertices (a mask) of the "left" and of the "right"; empty if they cannot be told.
 
     A piece that is shaped like half a cortex has a side wherever it lies. Other pairs are left and
-    right if they lie side by side about the origin: far from it, they may be in voxel coordinates,
-    whose x can run either way.
+    right if they lie on either side of x = 0. Two on one side may belong to one hemisphere, or be
+    in voxel coordinates, whose x can run either way.
     """
     pieces = components(directed_edges(surface.triangles), surface.vertex_count)
     areas = np.bincount(pieces, surface.vertex_areas)
@@ -33,7 +33,9 @@ def hemispheres(surface: Surface) -> dict[str, Array]:
     centres /= np.bincount(pieces)[:, None]
     across, *along = np.abs(np.subtract(*centres[large]))
     middle, width = centres[large, 0].mean(), np.ptp(surface.points[:, 0])
-    if across <= max(2 * np.hypot(*along), 0.2 * width) or abs(middle) > _MIDLINE_MM:
+    if across <= max(2 * np.hypot(*along), 0.2 * width) or abs(middle) > min(
+        _MIDLINE_MM, across / 2
+    ):
         return {}
     left = (centres[:, 0] < middle)[pieces]
     return {"left": left, "right": ~left}

@@ -253,7 +253,8 @@ def _assemble(
     names = [name for _, block_names in blocks for name in block_names]
     repeats = None
     if repeated:
-        repeats = find_repeats(repeated, people, tested, test)
+        varying = np.hstack([factor.columns for factor in factors] or [tested])
+        repeats = find_repeats(repeated, people, varying, test)
         kept = estimable_columns(repeats, matrix, q if factors else 0, test)
         matrix, names = matrix[:, kept], [names[column] for column in kept]
     if not factors:

@@ -115,6 +115,14 @@ def test_groups_change_between_two_visits_is_the_permutation_test_of_the_changes
     assert found.p_permutation == pytest.approx(expected.p_permutation, abs=0.025)
 
 
+def test_a_small_group_in_a_longitudinal_design_gets_no_notice():
+    person, visit = np.divmod(np.arange(100), 2)
+    columns = {"who": person, "visit": visit, "group": person < 10}
+    with collect_notices() as notices:
+        assert make_design(columns, "group:visit", repeated="who").within
+    assert notices == []
+
+
 @pytest.mark.slow
 def test_people_with_slopes_of_their_own_leave_the_error_rate_nominal_and_get_a_notice():
     person, years = np.divmod(np.arange(72), 4)

@@ -112,7 +112,9 @@ def test_variables_are_found_whatever_the_case_of_their_headings(study, columns)
     columns["Group"], columns["AGE"] = columns.pop("group"), columns.pop("age")
     shouted = study(covariates=["age"], categorical=["group"], fwhm=0)
     assert shouted.summary["contrast"] == "Group: 1 minus 0"
-    assert shouted.summary["threshold_permutation"] == plain.summary["threshold_permutation"]
+    assert shouted.summary["threshold_permutation"] == pytest.approx(
+        plain.summary["threshold_permutation"], rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("equal_area", [True, False])

@@ -171,6 +171,7 @@ def test_incomplete_subjects_are_left_out_and_listed_only_on_request(scene, fold
         ({"surface": "{subject}/surf/*.white"}, "match one file"),
         ({"surface": "{subject}.vtp", "drop_incomplete": True}, "Every row"),
         ({"data": "{subject}/surf/{hemi}.thickness", "parcellation": "no.annot"}, "parcellation"),
+        ({"data": "{subject}/surf/{hemi}.thickness", "mask": "lh.x.label"}, "other hemisphere"),
         ({"tfce": True, "permutations": 0}, "TFCE"),
     ],
 )

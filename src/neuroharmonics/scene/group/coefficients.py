@@ -80,7 +80,7 @@ def analyse_coefficients(
                 Figure("hotelling_t2", "Hotelling's T²", test.t_squared),
                 Figure("hotelling_p", "p of T², which has no side", test.p),
             ]
-    by_degree = first.sphere is not None and len(data.parts) == 1
+    by_degree = first.sphere is not None and first.shapes is None and len(data.parts) == 1
     if by_degree:
         of_map = first.measure == "data"
         rows = [fit["data"] if of_map else fit["shape"][:, 0] for fit in first.fits]

@@ -151,12 +151,23 @@ def find_parts(
         name = ".".join(filter(None, [side and SPELLINGS[side][0], structure]))
         shared = map(common, (sources.sphere, sources.mask, sources.parcellation, sources.template))
         sphere, mask, parcellation, template = shared
+        for path in (mask, parcellation, *files.get("data", [])[:1]) if sides else ():
+            _require_side(Path(path or ""), side)
         label = None if "structure" in varying else structure
         own = replace(table, files=files)
         return Part(name, side, structure, own, sphere, mask, parcellation, template, label)
 
     names = list(dict.fromkeys(map(str, structures)))
     return [part(side, structure) for structure, side in product(names or [None], sides or [None])]
+
+
+def _require_side(file: Path, side: str | None) -> None:
+    """A template's hemispheres have equal vertex counts, so nothing else would show a mix-up."""
+    if side and structure_named(file) not in (None, CIFTI_SIDES[side]):
+        raise InputError(
+            f"{file.name} is of the other hemisphere than the {side} that is studied. Write "
+            '"{hemi}" in its name, or choose its hemisphere (--hemi).'
+        )
 
 
 def _side_of(files: dict[str, list[str]]) -> str | None:
