@@ -27,10 +27,7 @@ SIZES = (0.72, 0.82, 0.93, 1.05, 1.18)
 """The sizes of brain that the search starts from, against the atlas's."""
 
 USUAL_TURN = 45.0
-"""Degrees. Poses this near the header's are tried first, and the rest only if none is `CERTAIN`."""
-
-CERTAIN = 0.35
-"""A `Pose.match` that no wrong pose has come near."""
+"""Degrees. Poses this near the header's are tried first, and the rest only if none is certain."""
 
 _SEARCH_SPACING = 11.0
 _STIFFNESS = 13000.0  # What it costs to stretch or shear, which a thin slab cannot measure.
@@ -49,6 +46,11 @@ class Pose:
     match: float = 0.0
     seen: float = 0.0
     merit: float = -1.0
+
+    @property
+    def certain(self) -> bool:
+        """Wrong poses have reached a `match` of 0.19, and with the outline a `merit` of 0.61."""
+        return self.seen > 0.5 and (self.match > 0.35 or (self.match > 0.22 and self.merit > 0.72))
 
     @property
     def size(self) -> float:
@@ -88,7 +90,7 @@ def find_pose(template: Template, scan: Volume, progress: Progress) -> Pose:
         # The header's orientation is nearly always right, so another must be clearly better.
         found = max(poses, key=lambda pose: pose.merit)
         best = found if found.merit > 1.1 * best.merit else best
-        if best.match > CERTAIN and best.seen > 0.5:
+        if best.certain:
             break
     return best
 
