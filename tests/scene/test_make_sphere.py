@@ -76,7 +76,9 @@ def test_a_label_is_chosen_by_number_or_name_and_its_changes_are_reported(scene,
     result = make_sphere(scene, labels, label=label)
     assert centre(result.surface) == pytest.approx(LEFT, abs=0.05)
     assert (result.summary["cavities_filled"], result.summary["voxels_added"]) == (1, 1)
-    assert list(result.summary.tables[0].rows()) == [("cavity filled", 1, -11, 0, 0)]
+    (row,) = result.summary.tables[0].rows()
+    assert row[:2] == ("cavity filled", 1)
+    assert row[2:] == pytest.approx((-11, 0, 0), abs=1e-9)
     assert "filling 1 cavity" in result.summary.remarks[0]
 
 

@@ -146,3 +146,12 @@ def test_the_template_is_of_most_subjects_side_whatever_their_poses():
         assert np.degrees((laid * laid[0].inv()).magnitude()).max() < 8
         volume = np.mean([own.signed_volume for own in shapes])
         assert template.surface.signed_volume == pytest.approx(volume, rel=0.05)
+
+
+def test_an_even_swelling_is_not_laid_flush_with_one_side():
+    points = commas(12)
+    normals = Surface(points.mean(axis=0), SPHERE.triangles).vertex_normals
+    swollen = points + np.tile([0, 1.0], 6)[:, None, None] * normals
+    change = aligned(swollen).points - aligned(points).points
+    outward = np.sum((change[1::2] - change[::2]).mean(axis=0) * normals, axis=1)
+    assert outward == pytest.approx(1, abs=0.1)

@@ -132,6 +132,7 @@ def test_settings_that_do_not_suit_the_table_are_refused(run, options, message):
         run(commas(), **options)
 
 
+@pytest.mark.slow
 def test_aligning_does_not_hide_unregistered_spheres_and_the_sheet_leads_with_them(run):
     spheres = [SPHERE.points] * 12
     spheres[3] = Rotation.from_euler("x", 170, degrees=True).apply(SPHERE.points)
@@ -144,6 +145,7 @@ def test_aligning_does_not_hide_unregistered_spheres_and_the_sheet_leads_with_th
     assert len(sheet.captions) == 12
 
 
+@pytest.mark.slow
 def test_one_long_edge_does_not_lower_the_degree_and_a_poor_fit_is_told(run):
     x, y, z = SPHERE.points.T
     spheres, points = [SPHERE.points] * 12, commas()

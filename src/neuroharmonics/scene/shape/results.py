@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def add_shape_results(
         mean.points, {name: each.points for name, each in means.items()}, modes.vectors
     )
     volumes = [Surface(points, mean.triangles).signed_volume for points in shapes.aligned]
-    columns = {"Subject": list(names), "Volume (mm³)": volumes}
+    columns: dict[str, Any] = {"Subject": list(names), "Volume (mm³)": volumes}
     columns |= {f"Mode {number} (SD)": each for number, each in enumerate(modes.scores.T, 1)}
     figures = [Figure("mode_percent", f"Variance in each mode{of}", list(100 * modes.shares), "%")]
     if shapes.labels is not None:
@@ -110,7 +110,7 @@ def add_shape_results(
             )
             pictures.append(_arrow_picture(title, means[first], mesh, outward))
         pictures.append(_means_picture(f"Mean shapes{of}", mean, means))
-        sizes = {
+        sizes: dict[str, Any] = {
             "Shape": list(means),
             "Volume (mm³)": [each.signed_volume for each in means.values()],
             "Area (mm²)": [each.area for each in means.values()],
