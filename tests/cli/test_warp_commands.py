@@ -131,7 +131,9 @@ def test_carry_takes_files_to_the_atlas_and_back(warp, command, scene, tmp_path)
     files.write_node(add_points(scene, in_patient, "e", ["L_0", "R_0"]), tmp_path / "leads.fcsv")
     inputs = tmp_path / "leads.fcsv", ball(tmp_path / "field.nii", in_patient[0])
     there, back = tmp_path / "there", tmp_path / "back"
-    command("carry", *inputs, "--warp", tmp_path / "out", "--to", "atlas", "--out", there)
+    (tmp_path / "names.csv").write_text("label,name\n1,lead\n")  # no label map: the field stays one
+    options = "--names", tmp_path / "names.csv", "--to", "atlas"
+    command("carry", *inputs, "--warp", tmp_path / "out", *options, "--out", there)
     np.testing.assert_allclose(
         points_of(files.read_landmarks(scene, there / "leads.fcsv")), STN, atol=1e-4
     )

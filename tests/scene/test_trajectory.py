@@ -152,6 +152,7 @@ def test_a_line_that_looks_like_a_slip_is_named(scene, points, name, words):
         (ends(1)[[0, 0]], ["target", "entry"], "entry at its target"),
         (THREE, ["a", "b", "c"], "no trajectory"),
         (THREE, ["target", "entry", "target 2"], "cannot be paired"),
+        (ends(1), ["Left target", "Right target"], "cannot be paired"),
     ],
 )
 def test_points_that_are_no_trajectory_are_refused(scene, points, labels, words):

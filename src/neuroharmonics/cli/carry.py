@@ -7,7 +7,7 @@ from neuroharmonics import files
 from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_coordinates, add_out_folder
 from neuroharmonics.core.summary import Summary
-from neuroharmonics.scene.loading import load_file
+from neuroharmonics.scene.loading import load_file, what_it_holds
 from neuroharmonics.scene.warp import carry_nodes
 from neuroharmonics.scene.warp.carry import DIRECTIONS
 from neuroharmonics.scene.warp.folders import read_warp_transform
@@ -61,6 +61,8 @@ def run(args: Namespace, context: Context) -> Summary:
         kind = files.identify(path, look_at_voxels=False)
         is_image = kind is not None and kind.holds in ("volume", "label map")
         holds = args.holds if is_image else "auto"
+        if holds == "auto" and is_image and len(args.nodes) > 1:  # --names is not for a scan
+            holds = what_it_holds(path, ("volume", "label map"))
         loaded = load_file(scene, path, holds=holds, coordinates=args.coordinates, names=args.names)
         nodes += [remember_file(node, path) for node in loaded.nodes]
     reference = args.reference and files.read_volume(scene, args.reference)

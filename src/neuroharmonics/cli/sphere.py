@@ -20,7 +20,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     source = add(
         "source", metavar="SURFACE_OR_LABELMAP", help="a closed surface, label map or .seg.nrrd"
     )
-    add_labels(parser, "--label", source, "the label or segment, by number or name; several are joined")
+    add_labels(
+        parser, "--label", source, "the label or segment, by number or name; several are joined"
+    )
     add("--names", metavar="FILE", help="the labels' names: a colour table or CSV")
     add(
         "--largest-handle",

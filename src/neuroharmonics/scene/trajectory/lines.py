@@ -56,8 +56,11 @@ def paths_in(markups: Node, frame: AcPcFrame) -> tuple[list[Trajectory], bool]:
     """
     points, labels, name = points_of(markups), point_labels(markups), markups.GetName()
     roles = [match[0].lower() if (match := _ROLE.search(label)) else "" for label in labels]
-    named = len(points) != 2 or roles[0] != roles[1]
-    if len(points) == 2:
+    # Slicer numbers the ends of a line called "target", and those are not two targets.
+    numbered = all(re.search(r"-\d+$", label) for label in labels)
+    one_line = len(points) == 2 and (roles[0] != roles[1] or not roles[0] or numbered)
+    named = not one_line or roles[0] != roles[1]
+    if one_line:
         first_is_target = roles[0] == "target" or roles[1] == "entry"
         if not named:
             first_is_target = np.argmin(np.linalg.norm(frame.to_acpc(points), axis=1)) == 0
