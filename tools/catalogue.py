@@ -6,6 +6,7 @@ import importlib
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -27,6 +28,7 @@ class Method:
     arguments: frozenset[str]
 
 
+@cache
 def functions() -> dict[str, Callable[..., Any]]:
     """The public functions of ``neuroharmonics.scene``."""
     members = {name: getattr(scene, name) for name in scene.__all__}
@@ -40,27 +42,32 @@ def arguments_of(function: Callable[..., Any]) -> list[str]:
 
 
 def methods_of(function: str) -> list[Method]:
-    found = []
+    return _methods().get(f"scene_method({function!r})", [])
+
+
+@cache
+def _methods() -> dict[str, list[Method]]:
+    """Every Logic's methods, by the expression that makes each."""
+    found: dict[str, list[Method]] = {}
     for module in MODULES:
+        pages = dict(_pages(module))
         for source in (ROOT / module / f"{module}.py", PACKAGE / "panels" / "logic.py"):
             for node in ast.walk(ast.parse(source.read_text("utf-8"))):
-                if (
-                    isinstance(node, ast.Assign)
-                    and ast.unparse(node.value) == f"scene_method({function!r})"
-                ):
+                if isinstance(node, ast.Assign):
                     name = ast.unparse(node.targets[0])
-                    found.append(Method(module, name, *_page(module, name)))
+                    method = Method(module, name, *pages.get(name, ("", frozenset())))
+                    found.setdefault(ast.unparse(node.value), []).append(method)
     return found
 
 
-def _page(module: str, task: str) -> tuple[str, frozenset[str]]:
+def _pages(module: str) -> Iterator[tuple[str, tuple[str, frozenset[str]]]]:
     for file in [*(ROOT / module).rglob("*.ui"), *(PACKAGE / "panels").glob("*.ui")]:
-        page = ElementTree.parse(file).find(f".//widget[@name='{task}Page']")
-        if page is not None:
-            names = (widget.attrib["name"].partition("_") for widget in page.iter("widget"))
-            title = page.findtext("property[@name='windowTitle']/string", "")
-            return title, frozenset(argument for owner, _, argument in names if owner == task)
-    return "", frozenset()
+        for page in ElementTree.parse(file).iter("widget"):
+            task, is_page, rest = page.attrib["name"].rpartition("Page")
+            if is_page and not rest:
+                names = (widget.attrib["name"].partition("_") for widget in page.iter("widget"))
+                title = page.findtext("property[@name='windowTitle']/string", "")
+                yield task, (title, frozenset(word for owner, _, word in names if owner == task))
 
 
 def parser_of(command: str) -> argparse.ArgumentParser:
@@ -75,6 +82,7 @@ def parsers_in(parser: argparse.ArgumentParser) -> Iterator[argparse.ArgumentPar
     yield from inner[0].choices.values() if inner else [parser]
 
 
+@cache
 def calls_of(command: str) -> dict[str, set[str]]:
     """The public functions that a command calls, each with the arguments that its user can set."""
     public, found = functions(), dict[str, set[str]]()
