@@ -319,7 +319,7 @@ def test_wrapped_text_is_whole_after_leaving_and_returning(user):
 @pytest.mark.desktop
 def test_dragging_one_view_turns_its_neighbour_alone(user, views):
     user.task("smoothMap", model=egg(user.scene), array="height").apply()
-    widget = slicer.app.layoutManager().viewWidget(views(1)[0])
+    widget = slicer.app.layoutManager().viewWidget(views(1)[0]).threeDView()
     slicer.util.clickAndDrag(widget, start=(200, 200), end=(260, 230), steps=3)
     before, after, *medial = map(towards_viewer, views(4))
     assert before[0] > -0.99
