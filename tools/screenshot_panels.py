@@ -41,8 +41,9 @@ def target_tutorial(user):
 
 
 def thickness_study(user):
-    mask = Path(user.widget.form.get("groupStudy_table")).with_name("cortex.txt")
-    user.task("groupStudy", measure="data", fwhm_mm=10, mask=mask).apply()
+    cohort = Path(user.widget.form.get("groupStudy_table")).parents[1]
+    user.task("groupStudy", table=cohort / "subjects.csv", mask=cohort / "cortex.txt")
+    user.task("groupStudy", test="group", measure="data", fwhm_mm=10).apply()
 
 
 def group_study(user):

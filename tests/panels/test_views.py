@@ -202,12 +202,12 @@ def test_masked_cortex_is_grey_also_after_reloading(user, layouts, views, tmp_pa
 
 
 @pytest.mark.slow
-def test_a_group_result_turns_to_the_chosen_cluster(open_panel, layouts, views):
+def test_a_group_result_turns_to_the_chosen_cluster(open_panel, views, tmp_path):
     from neuroharmonics.nodes.tables import row_of
 
     user = open_panel("SphericalAnalysis")
-    user.press("loadSample")
-    result = user.task("groupStudy", permutations=100).apply()
+    table = user.widget.logic.writeSimulatedCohort(tmp_path)
+    result = user.task("groupStudy", table=table, test="group", permutations=100).apply()
     assert 0 < np.isfinite(shown_values(result)).mean() < 0.2
     assert not user.ui.tables.collapsed
     user.choose_row(0)
