@@ -43,7 +43,8 @@ def test_every_control_has_a_tooltip_and_is_an_argument_of_its_task(open_panel, 
         }
         parameters = inspect.signature(method).parameters
         required = {key for key, p in parameters.items() if p.default is p.empty}
-        assert required <= set(controls) <= set(parameters), task
+        # "joined" holds further labels, which the panel adds to the argument `label`.
+        assert required <= set(controls) - {"joined"} <= set(parameters), task
         assert all(widget.toolTip for widget in controls.values())
 
 
