@@ -238,7 +238,7 @@ def _handling(numbers: list[Any], handler: Callable[[int, Any], None]) -> Iterat
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and its kin until the block ends."""
+    """Hold back Ctrl-C and the signals to stop until the block ends."""
     held: list[int] = []
     try:
         with _handling([signal.SIGINT, *_STOP_SIGNALS], lambda number, _: held.append(number)):
