@@ -135,7 +135,10 @@ class SphericalAnalysisWidget(ModuleWidget):
         self._redraw(degree=max(round(degree), 1))
 
     def _redraw(self, **setting: float) -> None:
-        self.runAtOnce(lambda: self.logic.redraw(self.form.get("fitted"), **setting))
+        fitted = self.form.get("fitted")
+        self.runAtOnce(
+            lambda: self.results.record(self.logic.redraw(fitted, **setting), replace=True)
+        )
 
 
 def _setQuietly(slider: Any, value: float, maximum: float) -> None:

@@ -45,6 +45,7 @@ def test_the_sliders_redraw_in_place_also_after_the_scene_is_reloaded(user, tmp_
     user.task("redraw").fill(sigmaSlider=0.01, degreeSlider=2)
     assert radius_of(user.node(name)) == pytest.approx(10 * np.exp(-2 * 0.01))
     assert jobs.spharm_settings(user.node(name)).degree == 2
+    assert user.ui.headline.text.startswith("At degree 2 ")
     assert (user.ui.degreeSlider.maximum, user.scene.GetNumberOfNodes()) == (4, count)
 
 
