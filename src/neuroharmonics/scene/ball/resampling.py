@@ -12,6 +12,7 @@ from neuroharmonics.core import limits
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import scale_for, value_limits
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.map_units import title_of
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import SlicesPicture
 from neuroharmonics.core.progress import Progress, silent, stage
@@ -129,7 +130,7 @@ def surface_to_volume(
     filled = _check_coverage(volume, where)
 
     data = values[known]
-    colours = scale_for(data)
+    colours, legend = scale_for(data), title_of(name)
     shown = value_limits(data, colours)
     centre = grid.to_ras(np.array(np.unravel_index(_middle(filled), grid.shape)))
     summary = Summary(
@@ -137,7 +138,7 @@ def surface_to_volume(
         figures=ball_figures(expansion, error, data, volume.values[filled]),
         plots=error_plots(fitter, method, penalty, stage(progress, 0.3, 1)) if error_plot else [],
         pictures=[
-            SlicesPicture(f"{name} in the volume", centre, anatomy, volume, name, colours, shown)
+            SlicesPicture(f"{name} in the volume", centre, anatomy, volume, legend, colours, shown)
         ],
         headline=(
             f"Put {name} into {np.count_nonzero(filled):,} voxels. At vertices held out of the "
@@ -146,7 +147,7 @@ def surface_to_volume(
     )
     stored = Volume(np.where(filled, volume.values, np.float32(background)), grid.ijk_to_ras)
     node = add_volume(scene, stored, f"{name} volume")
-    show_volume(node, title=name, colours=colours, limits=shown)
+    show_volume(node, title=legend, colours=colours, limits=shown)
     return BallResult(node, expansion, summary)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from neuroharmonics import files
+from neuroharmonics.core.map_units import title_of
 from neuroharmonics.core.pictures import SurfacePicture
 from neuroharmonics.core.progress import Progress, silent, stage
 from neuroharmonics.core.rounding import as_text
@@ -91,7 +92,7 @@ def smooth_on_sphere(
     smoother = HeatKernelSmoother(mapped.sphere, weight, degree=degree, estimator=estimator)
     smooth = smoother.smooth(values, progress=stage(progress, 0.5, 1))
     result = add_model(scene, mapped.surface, f"{model.GetName()} smoothed", {array: smooth})
-    show_map(result, array)
+    show_map(result, array, title=title_of(array))
     maps = {"Before": first_map(values), "After": first_map(smooth)}
     summary = Summary(
         "Heat-kernel smoothing",
@@ -100,7 +101,7 @@ def smooth_on_sphere(
             Figure("estimator", "Estimator", smoother.estimator),
         ],
         plots=[kernel_plot(weight, smoother.degree)],
-        pictures=[SurfacePicture(array, mapped.surface, maps, array)],
+        pictures=[SurfacePicture(array, mapped.surface, maps, title_of(array))],
         headline=f"Smoothed {array} with a FWHM of {width_text(weight, smoother.degree, radius)}.",
     )
     if estimator is None and smoother.estimator == "quadrature":

@@ -271,7 +271,8 @@ def target_headline(targets: list[Target], table: Table) -> str:
             )
         radius, notes = table[RADIUS][row], list(targets[row].faults.values())
         notes[:0] = [f"95% radius {radius:.1f} mm" if np.isfinite(radius) else "error unknown"]
-        sentences.append(f"{targets[row].name} lies {where} ({'; '.join(notes)}).")
+        name = targets[row].name
+        sentences.append(f"{'Point ' * name.isdecimal()}{name} lies {where} ({'; '.join(notes)}).")
     return " ".join(sentences)
 
 
