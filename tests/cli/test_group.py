@@ -10,6 +10,7 @@ from neuroharmonics.files import read_map, read_surface
 from support.cohort_files import save_table, write_ellipsoids
 
 
+@pytest.mark.slow
 def test_the_command_writes_maps_tables_and_reports_that_state_the_contrast(command, tmp_path):
     columns, out = write_ellipsoids(tmp_path), tmp_path / "out"
     columns["group"] = ["<b>ill</b>" if group else "<b>fit</b>" for group in columns["group"]]

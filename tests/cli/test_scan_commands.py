@@ -26,6 +26,7 @@ def save(scan, path):
     return path
 
 
+@pytest.mark.slow
 def test_propose_finds_the_landmarks_of_a_small_moved_head_and_marks_them(command, scene, tmp_path):
     motion = MOTION @ np.diag([0.78] * 3 + [1])
     scan = save(
@@ -63,6 +64,7 @@ def test_propose_refuses_a_blank_scan_by_name(command, tmp_path):
     assert not (tmp_path / "p.fcsv").exists()
 
 
+@pytest.mark.slow
 def test_coregister_writes_the_transform_that_itk_resamples_with(command, tmp_path):
     t1, t2 = (binned(real_data.volume(sample_path(f"atlas_{x}.nii.gz")), 2) for x in ("t1", "t2"))
     moving, fixed = (

@@ -25,6 +25,7 @@ def saved_ellipsoid(path, scale):
     return path
 
 
+@pytest.mark.slow
 def test_spharm_writes_the_surface_its_coefficients_and_the_report(command, tmp_path):
     thickness = sample_path("lh_thickness.txt")
     command("spharm", PIAL, "--sphere", SPHERE, "--data", thickness, "--out", tmp_path)

@@ -34,6 +34,7 @@ def test_the_sphere_is_one_to_one_in_every_format(command, saved, tmp_path, endi
     assert share_within(2, files.read_surface(source), sphere) > 0.99
 
 
+@pytest.mark.slow
 def test_a_left_label_is_mirrored_onto_the_right_one_and_reported(command, tmp_path):
     atlas, names = sample_path("atlas_labels.nii.gz"), sample_path("atlas_labels.csv")
     right, left = tmp_path / "right.vtk", tmp_path / "left.vtk"

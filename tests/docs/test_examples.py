@@ -24,6 +24,7 @@ def samples(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_a_pages_examples_run_in_order(page, samples, command, request, tmp_path, monkeypatch):
     text = page.read_text("utf-8")
     if "Logic()" in text:

@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from neuroharmonics import files
 from neuroharmonics.nodes import map_of, points_of, volume_of
@@ -35,6 +36,7 @@ def centre_of(label_map, name):
     return volume.grid.to_ras(np.argwhere(volume.values == value)).mean(axis=0)
 
 
+@pytest.mark.slow
 def test_the_demo_writes_a_scene_that_reads_back_whole_and_a_report(tmp_path, scene):
     site = install_wheel(tmp_path)
     environment = {key: value for key, value in os.environ.items() if key != "DISPLAY"}

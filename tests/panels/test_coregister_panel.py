@@ -8,6 +8,7 @@ from neuroharmonics.warp.proposing.images import binned
 DEEP = np.array([[11.0, -13, -7], [-11, -13, -7], [0, 30, 5]])
 
 
+@pytest.mark.slow
 def test_a_t2_is_aligned_and_shown_on_the_patients_scan(open_panel):
     user = open_panel("AtlasWarp")
     t1, t2 = (user.widget.logic.loadSampleFile(f"atlas_{x}.nii.gz") for x in ("t1", "t2"))

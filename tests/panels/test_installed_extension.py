@@ -60,6 +60,7 @@ def test_every_file_is_installed(modules):
 
 
 @pytest.mark.usefixtures("desktop")
+@pytest.mark.slow
 def test_the_installed_panels_open_and_smooth(modules, tmp_path):
     script = f"""
 for name in {MODULES[::2] + MODULES[1:2]}:
@@ -96,6 +97,7 @@ print(*{{".".join(name.split(".")[:2]) for name in set(sys.modules) - before}})
 
 @pytest.mark.usefixtures("desktop")
 @pytest.mark.parametrize(("data", "code"), [("thickness", 0), ("absent.txt", 2)])
+@pytest.mark.slow
 def test_the_batch_script_exits_with_the_commands_code(modules, tmp_path, data, code):
     script = """
 sys.argv = sys.argv[4:]

@@ -25,6 +25,7 @@ def settings_of(user):
 
 
 @every_module
+@pytest.mark.slow
 def test_the_self_test_passes(desktop, name):
     getattr(desktop.load_module(ROOT / name, name), f"{name}Test")().runTest()
     assert desktop.scene.GetNumberOfNodesByClass("vtkMRMLDisplayableNode") >= 2
@@ -57,6 +58,7 @@ def test_every_task_is_driven_by_a_test_that_also_runs_in_the_desktop(open_panel
 
 
 @every_module
+@pytest.mark.slow
 def test_apply_waits_with_a_reason_until_the_sample_is_loaded(open_panel, name):
     user = open_panel(name)
     assert not user.ui.apply.enabled
@@ -84,6 +86,7 @@ def test_cancel_leaves_the_scene_as_it_was(desktop, open_panel, name):
 
 
 @every_module
+@pytest.mark.slow
 def test_a_deleted_input_is_not_replaced_by_its_neighbour(open_panel, name):
     user = open_panel(name)
     user.press("loadSample")
@@ -93,6 +96,7 @@ def test_a_deleted_input_is_not_replaced_by_its_neighbour(open_panel, name):
 
 
 @every_module
+@pytest.mark.slow
 def test_settings_survive_saving_closing_and_loading(open_panel, tmp_path, name):
     user = open_panel(name)
     fresh = settings_of(user)

@@ -25,6 +25,7 @@ def radius_of(model):
     return np.linalg.norm(surface_of(model).points, axis=1).mean()
 
 
+@pytest.mark.slow
 def test_the_sample_is_fitted_and_shows_its_area_element(user):
     user.press("loadSample")
     fitted = user.apply()
@@ -85,6 +86,7 @@ def test_a_label_gets_a_sphere_and_then_a_fit(user):
     assert user.widget.results.summary["area"] == pytest.approx(4 * np.pi * 49, rel=0.08)
 
 
+@pytest.mark.slow
 def test_thickness_goes_into_a_volume_on_the_left(user):
     user.press("loadSample")
     node = user.task("toVolume", degree=8, roots=6, spacing=3).apply("ScalarVolume")
@@ -96,6 +98,7 @@ def test_thickness_goes_into_a_volume_on_the_left(user):
     assert view.GetBackgroundVolumeID() == node.GetID()
 
 
+@pytest.mark.slow
 def test_the_simulated_cohort_shows_its_planted_effect(user, tmp_path):
     table = jobs.write_simulated_cohort(tmp_path)
     result = user.task("groupStudy", table=table, test="group", permutations=100).apply()

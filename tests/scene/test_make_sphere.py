@@ -166,6 +166,7 @@ def test_faults_are_named_and_leave_the_scene_as_it_was(scene, labels, segmentat
 
 @pytest.mark.parametrize("choice", [[1, 2], "2 1", "front half, back half", ["1", "back half"]])
 @pytest.mark.parametrize("as_segments", [False, True])
+@pytest.mark.slow
 def test_several_labels_or_segments_are_joined(scene, choice, as_segments):
     k, j, i = np.indices((12, 12, 24)) - 5.5
     values = (i**2 + j**2 + k**2 < 20) * np.where(j > 0, 1, 2) + 3 * (i > 12)

@@ -86,6 +86,7 @@ def test_a_fit_that_the_points_do_not_determine_says_so(sheet):
         BallFitter(points[:600], noisy, degree=8, roots=8).fit(penalty=0)
 
 
+@pytest.mark.slow
 def test_on_fsaverage_thickness_the_error_is_at_most_six_tenths_of_the_papers():
     points = np.vstack([sample_surface(f"{side}h_pial").points for side in "lr"])
     values = np.concatenate([np.loadtxt(sample_path(f"{side}h_thickness.txt")) for side in "lr"])

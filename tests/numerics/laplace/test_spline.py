@@ -54,6 +54,7 @@ def test_the_weighted_fit_and_its_curve_follow_from_the_hat_matrix(penalty, moda
 
 @pytest.mark.parametrize("penalty", ["gradient", "laplacian"])
 @pytest.mark.parametrize("maps", [1, 50])
+@pytest.mark.slow
 def test_the_sampled_curve_of_large_meshes_matches_the_exact_one(monkeypatch, penalty, maps):
     sheet = rectangle(30, 24, jitter=0.3)
     noise = np.random.default_rng(0).normal(0, 0.3, (sheet.vertex_count, maps))

@@ -84,6 +84,7 @@ def test_awkward_shapes_map_with_nearly_equal_areas(surface):
         pytest.param(Surface(BALL.points.round(), BALL.triangles), id="mostly no area"),
     ],
 )
+@pytest.mark.slow
 def test_no_triangle_flips_on_meshes_that_cannot_have_equal_areas(surface):
     sphere = map_to_sphere(surface).sphere
     assert is_one_to_one(sphere)

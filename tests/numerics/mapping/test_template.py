@@ -109,6 +109,7 @@ def test_a_sphere_that_mirrors_its_surface_is_refused(template):
         map_to_sphere(REMESHED, template=SphereMap(template.surface, mirrored))
 
 
+@pytest.mark.slow
 def test_a_hippocampus_on_a_coarser_rotated_grid_corresponds_within_half_a_millimetre(data):
     atlas = volume(data / "atlas" / "bigbrain.nii.gz")
     fine = label_surface(Volume(atlas.values == 17, atlas.ijk_to_ras))

@@ -113,6 +113,7 @@ def test_noise_is_refused_before_its_handles_are_sought():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_any_sponge_ends_as_a_sphere_and_every_changed_voxel_is_reported(seed):
     noise = ndimage.gaussian_filter(
         np.random.default_rng(seed).normal(size=(12, 12, 12)), seed % 3 / 2

@@ -84,6 +84,7 @@ def test_the_fit_equals_ducc0s_on_an_uneven_sphere():
     np.testing.assert_allclose(HarmonicFitter(UNEVEN, 20).fit(values).values, expected, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_fit_equals_ducc0s_on_a_real_cortex(data):
     sphere, pial = (gifti_surface(data / f"hcp/{name}.surf.gii") for name in ("sphere", "pial"))
     where = locations(sphere.points - sphere_centre(sphere.points))
@@ -209,6 +210,7 @@ def test_a_fit_of_many_maps_can_be_cancelled_while_solving():
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.slow
 def test_the_f_tests_curve_is_that_of_separate_weighted_fits(estimator):
     values = np.column_stack([smooth_map(UNEVEN, 17)[1]] * 2) + noise(UNEVEN.vertex_count, 2)
     selection = select_degree(UNEVEN, values, sigma=0.01, estimator=estimator)

@@ -127,6 +127,7 @@ def test_turned_twisted_and_mirrored_spheres_are_told_apart_in_any_pose():
     assert np.flatnonzero(found.sphere_turned).tolist() == [2]
 
 
+@pytest.mark.slow
 def test_the_template_is_of_most_subjects_side_whatever_their_poses():
     turns = Rotation.random(7, random_state=1)
     shapes = [

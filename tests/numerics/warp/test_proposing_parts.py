@@ -54,6 +54,7 @@ def template():
 
 
 @pytest.mark.parametrize("contrast", ["T1", "T1 with gadolinium", "T2", "FLAIR"])
+@pytest.mark.slow
 def test_a_contrast_is_named_through_shading_and_veins_are_darkened(template, contrast):
     points = points_of_grid(template.t1.grid)
     t1 = template.t1.values

@@ -118,6 +118,7 @@ def test_variables_are_found_whatever_the_case_of_their_headings(study, columns)
 
 
 @pytest.mark.parametrize("equal_area", [True, False])
+@pytest.mark.slow
 def test_spheres_that_cannot_place_a_change_of_area_are_flagged(
     study, tmp_path, columns, equal_area
 ):

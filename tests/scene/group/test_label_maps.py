@@ -36,6 +36,7 @@ def plain(tmp_path_factory, cache):
     return run(tmp_path_factory.mktemp("plain"), VOLUMES, cache=cache, jobs=2)
 
 
+@pytest.mark.slow
 def test_label_maps_are_tested_by_displacement_on_their_own_mean(plain):
     mean = surface_of(plain.model)
     assert plain.summary["measure"] == "displacement"
@@ -72,6 +73,7 @@ def test_pose_mirroring_and_each_rows_own_labels_do_not_change_t(plain, tmp_path
     assert result.subjects["Check"] == [""] * 10
 
 
+@pytest.mark.slow
 def test_a_segmentation_gives_what_its_label_map_gives(plain, scene, tmp_path):
     table = save_cohort(tmp_path, VOLUMES, group=GROUPS)
     node = scene.AddNewNodeByClass("vtkMRMLSegmentationNode")

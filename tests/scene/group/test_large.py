@@ -15,6 +15,7 @@ from neuroharmonics.scene.group.cache import SubjectCache
 pytestmark = pytest.mark.filterwarnings("ignore::neuroharmonics.core.notices.Notice")
 
 
+@pytest.mark.slow
 def test_an_added_or_changed_subject_costs_one_fit_and_new_settings_cost_all(
     study, tmp_path, columns
 ):
@@ -35,6 +36,7 @@ def test_an_added_or_changed_subject_costs_one_fit_and_new_settings_cost_all(
     assert computed(sigma=0.02) == computed(measure="data") == 20
 
 
+@pytest.mark.slow
 def test_a_cancelled_study_resumes_and_gives_the_same_result(study, scene, tmp_path):
     def cancel(fraction, message):
         if len(list(tmp_path.glob("cache/*.npz"))) >= 7:
@@ -50,6 +52,7 @@ def test_a_cancelled_study_resumes_and_gives_the_same_result(study, scene, tmp_p
     np.testing.assert_allclose(resumed.values, study(jobs=3).values, rtol=1e-9, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_damaged_or_pickled_entries_are_computed_again(study, tmp_path):
     first = study(cache=tmp_path / "cache")
     cut, flipped, pickled = sorted(tmp_path.glob("cache/*.npz"))[:3]
@@ -118,6 +121,7 @@ def two_workers(scheduler, tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_busy_worker_midway_gives_the_serial_result(
     study, scheduler, two_workers
 ):

@@ -58,6 +58,7 @@ def with_walls(row, directions):
 
 @pytest.mark.parametrize("native", [False, True])
 @pytest.mark.parametrize("options", [{"fwhm_mm": 15}, {"measure": "data"}])
+@pytest.mark.slow
 def test_groups_whose_zeros_reach_differently_do_not_differ_beside_them(run, native, options):
     result = run(with_walls, native=native, zeros_missing=True, **options)
     effect = map_of(result.model, "effect")

@@ -64,6 +64,7 @@ def test_displacement_is_millimetres_outward_and_size_can_be_removed(run):
 
 
 @pytest.mark.parametrize("measure", ["displacement", "shape"])
+@pytest.mark.slow
 def test_a_bulge_on_top_is_found_on_top_in_any_pose(run, measure):
     turns = Rotation.random(12, random_state=0).as_matrix()
     result = run(commas(2) @ turns, [SPHERE.points] * 12, measure=measure)
@@ -101,6 +102,7 @@ def test_means_arrows_and_modes_are_saved_and_the_mean_moves_between_them(run, s
 
 
 @pytest.mark.parametrize("with_its_sphere", [False, True])
+@pytest.mark.slow
 def test_a_column_says_which_subjects_to_mirror(run, tmp_path, with_its_sphere):
     points, spheres = commas(2), np.array([SPHERE.points] * 12)
     common = {"degree": 8, "sphere": tmp_path / "common.vtp"}

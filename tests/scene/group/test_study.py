@@ -150,6 +150,7 @@ def test_the_kernels_smoothness_gives_the_papers_resels(study):
     assert summary["resels"] == pytest.approx([2, 0, 4 * np.pi / summary["fwhm"] ** 2], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_turned_subject_is_named_and_aligning_undoes_it(study, tmp_path):
     before = study(align=True, basis="shape")
     move_subject(tmp_path, 6, lambda points: points * [-1, -1, 1])

@@ -141,6 +141,7 @@ def segment_centres(node):
     }
 
 
+@pytest.mark.slow
 def test_overlapping_and_empty_segments_are_carried_and_saved(scene, lists, labels, scan, tmp_path):
     image = volume_of(labels)
     around = ndimage.binary_dilation(image.values == 16)
