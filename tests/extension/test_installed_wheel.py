@@ -56,14 +56,16 @@ def test_the_demo_writes_a_scene_that_reads_back_whole_and_a_report(tmp_path, sc
     )
     page = (out / "report.html").read_text(encoding="utf-8")
     assert page.count("src=") == page.count('src="data:image/png') >= 6
-    assert "proposed by the program" in page
+    assert "Left STN lies" in page.partition("<img")[0]
+    assert run.stderr.count("proposed by the program") == 1
     assert "simulated" in page
 
     files.read_scene(scene, out / "scene.mrb")
     node = scene.GetFirstNodeByName
     view = scene.GetSingletonNode("Red", "vtkMRMLSliceCompositeNode")
     assert scene.GetNodeByID(view.GetBackgroundVolumeID()) is node("patient_t1")
-    carried = scene.GetNodeByID(view.GetLabelVolumeID())
+    assert node("Atlas outlines").GetDisplayVisibility()
+    carried = node("atlas_labels warped")
     assert centre_of(carried, "Left STN")[0] < -8 < 8 < centre_of(carried, "Right STN")[0]
     to_patient = node("Atlas to patient").GetTransformToParent()
     moved = transform_points(to_patient, centre_of(node("atlas_labels"), "Left STN")[None])
@@ -72,8 +74,10 @@ def test_the_demo_writes_a_scene_that_reads_back_whole_and_a_report(tmp_path, sc
 
     shown = [m for m in scene.GetNodesByClass("vtkMRMLModelNode") if m.GetDisplayVisibility()]
     names = [model.GetDisplayNode().GetActiveScalarName() for model in shown]
-    assert names == ["thickness", "area_element"]
-    assert all(model.GetDisplayNode().GetColorNode().GetNumberOfColors() == 256 for model in shown)
+    assert names[:2] == ["thickness", "significant_effect"]
+    assert all(
+        each.GetDisplayNode().GetColorNode().GetNumberOfColors() == 256 for each in shown[:2]
+    )
     assert 2 < np.nanmean(map_of(shown[0], "thickness")) < 3
     (ball,) = (
         v for v in scene.GetNodesByClass("vtkMRMLScalarVolumeNode") if "thickness" in v.GetName()

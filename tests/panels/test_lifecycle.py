@@ -128,13 +128,14 @@ def test_a_scene_closed_from_another_module_is_picked_up_on_return(open_panel):
 
 @pytest.mark.standin
 @every_module
-def test_cleanup_leaves_no_observer(desktop, open_panel, name):
-    logic = getattr(desktop.load_module(ROOT / name, name), f"{name}Logic")()
+def test_cleanup_leaves_no_observer(desktop, name):
+    module = desktop.load_module(ROOT / name, name)
+    logic = getattr(module, f"{name}Logic")()
     watched = [desktop.scene, logic.getParameterNode()]
     before = [observers_of(node) for node in watched]
-    user = open_panel(name)
+    widget = desktop.open_panel(module)
     assert all(observers_of(node) > count for node, count in zip(watched, before, strict=True))
-    user.widget.cleanup()
+    widget.cleanup()
     desktop.close()  # the selectors' own observers go with the widgets
     assert [observers_of(node) for node in watched] == before
 
