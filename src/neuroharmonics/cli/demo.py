@@ -11,6 +11,7 @@ from neuroharmonics.cli.context import Context
 from neuroharmonics.cli.options import add_out_folder
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import MISSING
+from neuroharmonics.core.notices import collect_notices
 from neuroharmonics.core.pictures.slices import Region, SlicesPicture
 from neuroharmonics.core.progress import Progress, stage
 from neuroharmonics.core.summary import Figure, Summary
@@ -43,8 +44,10 @@ def run(args: Namespace, context: Context) -> Summary:
     scene.AddNode(layout)
     first = _add_view(scene, "1", "Smoothing")
     second = _add_view(scene, "2", "A simulated group study")
+    proposal, warp = _warp(scene, stage(progress, 0.0, 0.4))
     steps = [
-        *_warp(scene, stage(progress, 0.0, 0.4)),
+        proposal,
+        warp,
         *_cortex(scene, stage(progress, 0.4, 0.6)),
         _group(scene, second, stage(progress, 0.6, 0.7)),
     ]
@@ -64,7 +67,8 @@ def run(args: Namespace, context: Context) -> Summary:
             Figure("cortex", "Cortex", "fsaverage5 (Fischl et al. 1999)"),
             Figure("cohort", "Cohort", "simulated from that cortex, with a planted effect"),
         ],
-        headline="All three modules ran on the sample data. Open scene.mrb in Slicer.",
+        pictures=warp.pictures[:1],
+        headline=f"In the sample patient: {warp.headline}",
     )
     with files.output_folder(args.out) as folder:
         progress(0.7, "Saving the scene")
@@ -76,7 +80,9 @@ def run(args: Namespace, context: Context) -> Summary:
 def _warp(scene: Scene, progress: Progress) -> list[Summary]:
     _, labels, landmarks = jobs.load_sample_atlas(scene)
     patient = files.read_volume(scene, sample_path("patient_t1.nii.gz"))
-    proposal = jobs.propose_landmarks(scene, patient, progress=stage(progress, 0.0, 0.8))
+    with collect_notices(forward=False):  # The warp says again that the landmarks need a check.
+        proposal = jobs.propose_landmarks(scene, patient, progress=stage(progress, 0.0, 0.8))
+    proposal.summary.notices.clear()
     warp = jobs.warp_atlas(
         scene,
         landmarks,

@@ -8,6 +8,8 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.pictures import Picture, Plot
 from neuroharmonics.core.rounding import as_text, texts, unit_in
 
+RESEARCH_ONLY = "Research software, not a medical device."
+
 _MAIN_ROWS = 8
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from neuroharmonics.core.pictures import Picture
 from neuroharmonics.core.rounding import as_text
-from neuroharmonics.core.summary import Summary, Table
+from neuroharmonics.core.summary import RESEARCH_ONLY, Summary, Table
 
 _MOST_ROWS = 200
 _LONGEST_NUMBER = 14
@@ -27,9 +27,7 @@ def page_of(summaries: Sequence[Summary], record: Mapping[str, Any], images: Ima
     """`images` has the PNG of each picture that could be drawn."""
     first, *steps = summaries
     leading = [_leading_picture(summary, images) for summary in summaries]
-    if leading[0] is None:  # A run of several steps opens with the first one's picture.
-        index = next((index for index, picture in enumerate(leading) if picture), 0)
-        leading[0], leading[index] = leading[index], None
+    leading[1:] = [None if picture is leading[0] else picture for picture in leading[1:]]
     rest = {picture: png for picture, png in images.items() if picture not in leading}
     notices = dict.fromkeys(notice for summary in summaries for notice in summary.notices)
 
@@ -122,7 +120,11 @@ def _list(texts: Iterable[str]) -> str:
 
 
 def _whole_table(table: Table) -> str:
-    shown = Table(table.title, table.head(_MOST_ROWS).columns, table.decimals)
+    columns = table.head(_MOST_ROWS).columns
+    # A CSV file can say this only in a column. The page says it at the top.
+    told = {name for name, cells in columns.items() if len(cells) and cells[0] is RESEARCH_ONLY}
+    kept = {name: cells for name, cells in columns.items() if name not in told}
+    shown = Table(table.title, kept, table.decimals)
     more = f"<p>The first {_MOST_ROWS} of {len(table):,} rows. report.json has all.</p>"
     return _table(shown) + (more if len(table) > _MOST_ROWS else "")
 

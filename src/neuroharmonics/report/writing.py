@@ -40,7 +40,7 @@ def write_report(
         Files whose SHA-256 the reports record.
     """
     summaries = [summaries] if isinstance(summaries, Summary) else summaries
-    pictures = [each for summary in summaries for each in (*summary.pictures, *summary.plots)]
+    pictures = list(dict.fromkeys(p for each in summaries for p in (*each.pictures, *each.plots)))
     if pictures and not is_installed("matplotlib"):
         notify(NO_PICTURES)
         first, *steps = summaries

@@ -13,7 +13,7 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import SlicesPicture
-from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.summary import RESEARCH_ONLY, Figure, Summary, Table
 from neuroharmonics.nodes.host import Node, Scene, add_node
 from neuroharmonics.nodes.markups import add_points, points_of
 from neuroharmonics.nodes.transforms import to_vtk_matrix
@@ -26,7 +26,6 @@ from neuroharmonics.warp.sides import side_in
 
 Targets = str | Sequence[str] | Mapping[str, Sequence[float]]
 
-RESEARCH_ONLY = "Research software, not a medical device."
 ACPC_AXES = ("AC-PC right", "AC-PC anterior", "AC-PC superior")
 
 _NUMBER = re.compile(r"[-+\u2212]?[\d.]+,?")

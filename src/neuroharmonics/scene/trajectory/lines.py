@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuroharmonics.core.errors import InputError, listed
+from neuroharmonics.core.summary import RESEARCH_ONLY
 from neuroharmonics.files.inputs import PathLike, reading, split_part
 from neuroharmonics.files.landmarks.formats import point_sets_in, write_point_set
 from neuroharmonics.files.landmarks.point_set import PointSet
@@ -13,7 +14,6 @@ from neuroharmonics.files.loading import read_landmarks
 from neuroharmonics.files.tables import is_workbook
 from neuroharmonics.nodes.host import Node, Scene, undone_on_failure
 from neuroharmonics.nodes.markups import add_points, point_labels, points_of
-from neuroharmonics.scene.trajectory.acpc import RESEARCH_ONLY
 from neuroharmonics.warp.acpc import AcPcFrame
 from neuroharmonics.warp.trajectory import Trajectory
 

@@ -14,7 +14,7 @@ from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.errors import InputError, listed
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.progress import Progress, silent
-from neuroharmonics.core.summary import Summary, Table
+from neuroharmonics.core.summary import RESEARCH_ONLY, Summary, Table
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.nodes.host import Node, Scene, new_scene
 from neuroharmonics.nodes.markups import points_of
@@ -22,7 +22,6 @@ from neuroharmonics.nodes.volumes import volume_of
 from neuroharmonics.scene.job import job
 from neuroharmonics.scene.saving import write_files
 from neuroharmonics.scene.trajectory.acpc import (
-    RESEARCH_ONLY,
     Targets,
     frame_of,
     holds_coordinates,

@@ -9,11 +9,10 @@ from neuroharmonics.core.errors import listed
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures.slices import Region
 from neuroharmonics.core.pictures.trajectory import TrajectoryPicture
-from neuroharmonics.core.summary import Figure, Summary, Table
+from neuroharmonics.core.summary import RESEARCH_ONLY, Figure, Summary, Table
 from neuroharmonics.core.volume import Volume
 from neuroharmonics.scene.trajectory.acpc import (
     ACPC_AXES,
-    RESEARCH_ONLY,
     coordinate_columns,
     frame_figures,
     frame_remark,
