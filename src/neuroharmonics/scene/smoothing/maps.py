@@ -1,6 +1,5 @@
 """What the smoothing jobs share: reading a mask, and showing a map beside its original."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from neuroharmonics.core.arrays import Array
 from neuroharmonics.core.colours import scale_for, value_limits
 from neuroharmonics.core.errors import InputError
+from neuroharmonics.core.map_units import title_of, unit_of
 from neuroharmonics.core.notices import notify
 from neuroharmonics.core.pictures import SurfacePicture
 from neuroharmonics.files.maps.description import description_of, set_description
@@ -17,9 +17,6 @@ from neuroharmonics.nodes.display import show_map
 from neuroharmonics.nodes.host import Node, Scene
 from neuroharmonics.nodes.models import add_model
 from neuroharmonics.nodes.regions import region_of
-
-# A map has no unit of its own. Only a plain thickness is sure to be in millimetres.
-_LENGTHS = r"(?i)^([lr]h[._])?thickness$"
 
 
 def mask_of(model: Node, mask: str | None, labels: Sequence[int | str]) -> Array | None:
@@ -64,8 +61,6 @@ def add_result(
     if source is not None:
         set_description(model, array, description_of(array, source))
         set_origin(model, origin_of(source))
-    unit = "mm" if re.search(_LENGTHS, array) else ""
-    legend = f"{array} ({unit})" if unit else array
-    show_map(model, array, title=legend, colours=colours, limits=limits)
+    show_map(model, array, title=title_of(array), colours=colours, limits=limits)
     title = array if result.size == len(result) else f"{array}, first of {result.shape[1]} maps"
-    return model, SurfacePicture(title, surface, firsts, unit, colours, limits)
+    return model, SurfacePicture(title, surface, firsts, unit_of(array), colours, limits)
