@@ -11,8 +11,9 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from neuroharmonics.core.errors import InputError
 
@@ -111,7 +112,7 @@ class ProcessPool:
 
 def _serve() -> None:
     """Do what the parent sends, until it closes the pipe."""
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests, replies = cast(BufferedReader, sys.stdin.buffer), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing that a library prints is taken for a reply
     replies.write(requests.readline())
     while True:
@@ -120,7 +121,7 @@ def _serve() -> None:
             return
         try:
             work, args = pickle.load(requests)
-            reply = work(*args), None
+            reply: tuple[Any, Exception | None] = work(*args), None
         except Exception as error:
             reply = None, error
         pickle.dump(reply, replies)

@@ -29,8 +29,8 @@ def hemispheres(surface: Surface) -> dict[str, Array]:
     if set(sides) == {"left", "right"}:
         left = pieces == large[sides.index("left")]
         return {"left": left, "right": ~left}
-    centres = np.column_stack([np.bincount(pieces, x) for x in surface.points.T])
-    centres /= np.bincount(pieces)[:, None]
+    sums = np.column_stack([np.bincount(pieces, x) for x in surface.points.T])
+    centres = sums / np.bincount(pieces)[:, None]
     across, *along = np.abs(np.subtract(*centres[large]))
     middle, width = centres[large, 0].mean(), np.ptp(surface.points[:, 0])
     if across <= max(2 * np.hypot(*along), 0.2 * width) or abs(middle) > min(

@@ -165,7 +165,11 @@ def checked_design(
     if repeated in used:
         faults.append(f'"{repeated}" names the people, so it cannot also be in the model.')
     cells = {n: [str(cell).strip() for cell in columns[n]] for n in used if n in columns}
-    people = [str(cell).strip() for cell in columns[repeated]] if repeated in columns else []
+    people = (
+        [str(cell).strip() for cell in columns[repeated]]
+        if repeated is not None and repeated in columns
+        else []
+    )
     counts = {len(column) for column in [*cells.values(), people] if column}
     counts = counts or {len(columns[name]) for name in columns}
     if len(counts) != 1:
@@ -215,7 +219,7 @@ def _with_lower_terms(terms: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
 
 def _product(variables: list[Variable]) -> tuple[Array, list[str]]:
     """A term's columns and their names."""
-    block = np.ones((len(variables[0].columns), 1))
+    block: Array = np.ones((len(variables[0].columns), 1))
     for variable in variables:
         block = block[:, :, None] * variable.columns[:, None]
         block = block.reshape(len(block), block.shape[1] * block.shape[2])

@@ -83,7 +83,7 @@ def _basins(lattice: Lattice, levels: Array, depths: Array) -> tuple[Array, Arra
     basins, and no other result.
     """
     bits = max(levels.size - 1, 1).bit_length()
-    own = np.arange(levels.size, dtype=np.int32 if bits <= 20 else np.int64)
+    own: Array = np.arange(levels.size, dtype=np.int32 if bits <= 20 else np.int64)
     keys = (levels.astype(own.dtype) << bits) + own.reshape(levels.shape)
     highest, lowest = keys.copy(), keys.copy()
     for neighbour in lattice.neighbours:

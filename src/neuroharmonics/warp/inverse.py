@@ -56,7 +56,7 @@ class Reversed:
         return np.linalg.pinv(self.forward.jacobian(self(points)))
 
     def invert(self, values: Array, *, progress: Progress = silent) -> Inverse:
-        found = np.isfinite(values).all(axis=-1)
+        found = np.asarray(np.isfinite(values).all(axis=-1))
         return Inverse(self.forward(values), found, np.where(found, 0.0, np.nan))
 
 

@@ -84,7 +84,7 @@ class LandmarkWarp:
         offset, covariance, freedom = self._error(np.reshape(points, (-1, 3)).astype(float))
         known = np.isfinite(covariance).all(axis=(1, 2))
         variance, axes = np.linalg.eigh(covariance[known])
-        radii = np.full(len(known), np.nan)
+        radii = np.full(len(covariance), np.nan)
         radii[known] = radius_of(variance, np.einsum("ni,nij->nj", offset[known], axes), freedom)
         return radii.reshape(np.shape(points)[:-1])
 

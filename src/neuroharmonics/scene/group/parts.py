@@ -157,8 +157,10 @@ def find_parts(
         own = replace(table, files=files)
         return Part(name, side, structure, own, sphere, mask, parcellation, template, label)
 
-    names = list(dict.fromkeys(map(str, structures)))
-    return [part(side, structure) for structure, side in product(names or [None], sides or [None])]
+    names: list[str | None] = list(dict.fromkeys(map(str, structures)))
+    each_side: list[str | None] = [*sides]
+    pairs = product(names or [None], each_side or [None])
+    return [part(side, structure) for structure, side in pairs]
 
 
 def _require_side(file: Path, side: str | None) -> None:

@@ -56,7 +56,8 @@ def choose_recipe(plan: Plan, spheres: Spheres, progress: Progress) -> Choices:
             "zeros were taken as measurements. If they mark where there is no data, as on the "
             "medial wall, treat zeros as missing (--zeros-missing)."
         )
-    mask, lost, remarks = plan.mask, None, []
+    mask, lost = plan.mask, None
+    remarks: list[str] = []
     if lacking is not None:
         lost, remarks = _lost_vertices(plan, *lacking)
         mask = ~lost if mask is None else mask & ~lost
@@ -132,7 +133,8 @@ def _rows_with_zeros(plan: Plan, spheres: Spheres) -> list[int]:
 def _lacking(plan: Plan, spheres: Spheres, progress: Progress) -> tuple[Array, Array] | None:
     """How many subjects lack each vertex (v,) inside the mask, and how many of those vertices each
     subject (n,) lacks. None if no map has a gap."""
-    rows, of_vertex, of_subject = plan.cohort.with_gaps, 0, np.zeros(len(plan.table), dtype=int)
+    rows, of_subject = plan.cohort.with_gaps, np.zeros(len(plan.table), dtype=int)
+    of_vertex: Array | int = 0
     for count, row in enumerate(rows):
         progress(count / len(rows), "Finding the region that all subjects have")
         missing = np.isnan(on_common_mesh(spheres.subject(row), spheres.common))

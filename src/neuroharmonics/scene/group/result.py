@@ -88,7 +88,9 @@ def assemble(
     figure, pictures = result_maps.surface_pictures(outcome)
     pictures[1:1] = result_maps.means_picture(outcome)
     shapes = tuple(_shapes(scene, outcome, list(subjects["Subject"])))
-    pictures += [p for each in (*shapes, *data.measured, checks) for p in each.pictures]
+    pictures += [picture for each in shapes for picture in each.pictures]
+    pictures += [picture for each in data.measured for picture in each.pictures]
+    pictures += checks.pictures
     summary = Summary(
         f"Group study: {name}",
         headline=wording.headline(outcome, clusters),

@@ -1,7 +1,8 @@
 """Who is in a study and what is tested on them, from its table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from neuroharmonics.core.errors import InputError
 from neuroharmonics.core.notices import notify
@@ -55,7 +56,7 @@ def make_roster(
         files = [column for column in FILE_COLUMNS if reads_data or column != "data"]
         reasons = incomplete_rows(parts, variables, files, sources)
     named = parts[0].table
-    left_out = {
+    left_out: dict[str, list[Any]] = {
         "Row": [row + 1 for row in reasons],
         "Subject": [named.name(row) for row in reasons],
         "Reason": list(reasons.values()),
@@ -73,7 +74,7 @@ def make_roster(
         table = table.only([row for row in range(len(table)) if row not in reasons])
         parts = find_parts(table, sources, hemi, structures)
     # A one-sample test may have no variable to count the rows by.
-    columns = table.variables or {"row": list(range(len(table)))}
+    columns: Mapping[str, Any] = table.variables or {"row": list(range(len(table)))}
     design, faults = checked_design(
         columns,
         model.test,

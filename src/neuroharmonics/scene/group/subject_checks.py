@@ -103,7 +103,7 @@ def check_subjects(
         distances = _distances(shapes, poses)
         columns["From the mean (mm)"] = distances
         ranks = [[*_NOTICES, ""].index(verdict) for verdict in verdicts]
-        order = np.lexsort((-distances, ranks))
+        order = np.lexsort((-distances, np.array(ranks)))
         notes = [
             verdict or f"{far:.1f} mm" for verdict, far in zip(verdicts, distances, strict=True)
         ]

@@ -115,7 +115,8 @@ def plan_trajectory(
     if stored is not None:
         _check_same_patient(stored.fit, patient_landmarks)
     paths, unnamed = [], []
-    for line in lines if isinstance(lines, list | tuple) else [lines]:
+    given: list[Node] = list(lines) if isinstance(lines, list | tuple) else [lines]
+    for line in given:
         found, named = paths_in(line, frame)
         paths += found
         unnamed += [] if named else [line.GetName()]

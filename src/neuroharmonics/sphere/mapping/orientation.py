@@ -115,7 +115,7 @@ class PoseFinder:
         turns = [self._improved(np.eye(3)[None], subject.points[:300], 20)[0][0]]
         for sign in (1, -1):
             found, distances = self._improved(starts, sign * subject.points[:120], 10)
-            rivals = []
+            rivals: list[Array] = []
             while len(rivals) < _RIVALS and np.isfinite(distances).any():
                 rivals.append(found[distances.argmin()])
                 distances[rotation_angles(found @ rivals[-1].T) < _DISTINCT] = np.inf
