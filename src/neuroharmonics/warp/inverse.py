@@ -96,6 +96,8 @@ def _newton(spline: Mapping, wanted: Array, x: Array, tolerance: float) -> tuple
     dimension = x.shape[1]
     error = spline(x).reshape(x.shape) - wanted
     miss, damping = np.linalg.norm(error, axis=1), np.ones(len(x))
+    # Where the spline is flat, a whole step would lead so far that its values are rounding noise.
+    longest = 10 * np.ptp(spline.centres, axis=0).max()
     for _ in range(60):
         active = np.flatnonzero((miss > tolerance) & (damping > 1e-5))
         if not len(active):
@@ -103,6 +105,7 @@ def _newton(spline: Mapping, wanted: Array, x: Array, tolerance: float) -> tuple
         jacobian = spline.jacobian(x[active]).reshape(-1, dimension, dimension)
         jacobian[np.linalg.det(jacobian) == 0] = np.eye(dimension)
         step = np.linalg.solve(jacobian, error[active, :, None])[..., 0]
+        step /= np.maximum(np.linalg.norm(step, axis=1, keepdims=True) / longest, 1.0)
         trial = x[active] - damping[active, None] * step
         trial_error = spline(trial).reshape(trial.shape) - wanted[active]
         trial_miss = np.linalg.norm(trial_error, axis=1)
